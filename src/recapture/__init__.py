@@ -15,18 +15,33 @@ if TYPE_CHECKING:
     from recapture.assessment.residuals import expected
     from recapture.classical.catalogue import closed_form_covariance, closed_forms
     from recapture.classical.covariates import covariate_summary
+    from recapture.components.base import Observation, Transition
     from recapture.components.capture import Capture
     from recapture.components.category import Category
+    from recapture.components.covariate import Covariate
+    from recapture.components.emigration import Emigration
+    from recapture.components.entry import Entry
+    from recapture.components.heterogeneity import Heterogeneity
     from recapture.components.loss import Loss
+    from recapture.components.mixture import Mixture
+    from recapture.components.movement import Movement
+    from recapture.components.reports import Recoveries, Resightings
+    from recapture.components.sessions import Sessions
     from recapture.components.subsample import Subsample
     from recapture.components.survival import Survival
+    from recapture.components.vocabulary import Axis, Parameter, When
     from recapture.data.histories import Histories
     from recapture.data.reading import read
     from recapture.data.writing import write
     from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning
     from recapture.families.cjs import CJS
+    from recapture.families.closed import Closed
+    from recapture.families.jolly_seber import JollySeber, Pradel
+    from recapture.families.live_dead import Barker, Burnham, KnownFate, Recovery
+    from recapture.families.multistate import Multistate
     from recapture.families.partial import PartialStratification
     from recapture.families.release import DetectionOnly, ReleaseRecapture
+    from recapture.families.robust import RobustDesign
     from recapture.inference.bayes.posterior import Posterior
     from recapture.inference.fit import Fit
     from recapture.inference.probabilities import probability_report
@@ -40,26 +55,49 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CJS",
+    "Axis",
+    "Barker",
+    "Burnham",
     "Capture",
     "Category",
     "Check",
+    "Closed",
     "Comparison",
     "ContingencyTests",
+    "Covariate",
     "DataError",
     "DetectionOnly",
+    "Emigration",
+    "Entry",
     "Fit",
+    "Heterogeneity",
     "Histories",
+    "JollySeber",
+    "KnownFate",
     "Loss",
+    "Mixture",
     "Model",
     "ModelError",
+    "Movement",
+    "Multistate",
+    "Observation",
+    "Parameter",
     "PartialStratification",
     "Posterior",
+    "Pradel",
     "RecaptureError",
     "RecaptureWarning",
+    "Recoveries",
+    "Recovery",
     "ReleaseRecapture",
+    "Resightings",
+    "RobustDesign",
     "SequentialTests",
+    "Sessions",
     "Subsample",
     "Survival",
+    "Transition",
+    "When",
     "anodev",
     "check",
     "closed_form_covariance",
@@ -87,16 +125,31 @@ _HOMES = {
     "assessment.residuals": ("expected",),
     "classical.catalogue": ("closed_form_covariance", "closed_forms"),
     "classical.covariates": ("covariate_summary",),
+    "components.base": ("Observation", "Transition"),
     "components.capture": ("Capture",),
     "components.category": ("Category",),
+    "components.covariate": ("Covariate",),
+    "components.emigration": ("Emigration",),
+    "components.entry": ("Entry",),
+    "components.heterogeneity": ("Heterogeneity",),
     "components.loss": ("Loss",),
+    "components.mixture": ("Mixture",),
+    "components.movement": ("Movement",),
+    "components.reports": ("Recoveries", "Resightings"),
+    "components.sessions": ("Sessions",),
     "components.subsample": ("Subsample",),
     "components.survival": ("Survival",),
+    "components.vocabulary": ("Axis", "Parameter", "When"),
     "data.histories": ("Histories",),
     "data.reading": ("read",),
     "data.writing": ("write",),
     "errors": ("DataError", "ModelError", "RecaptureError", "RecaptureWarning"),
     "families.cjs": ("CJS",),
+    "families.closed": ("Closed",),
+    "families.jolly_seber": ("JollySeber", "Pradel"),
+    "families.live_dead": ("Barker", "Burnham", "KnownFate", "Recovery"),
+    "families.multistate": ("Multistate",),
+    "families.robust": ("RobustDesign",),
     "families.partial": ("PartialStratification",),
     "families.release": ("DetectionOnly", "ReleaseRecapture"),
     "inference.bayes.posterior": ("Posterior",),

@@ -14,13 +14,13 @@ from recapture.components.base import Component
 from recapture.data.histories import Histories
 from recapture.data.reading import Names, Table, as_histories, names_of, with_study
 from recapture.engine.binding import Binding
-from recapture.engine.checks import check_data
+from recapture.engine.checks import as_meant, check_data, encoded
+from recapture.engine.compatibility import check_parts
 from recapture.engine.composition import compose
-from recapture.engine.generation import chosen_animals, generate, named_categories, with_values
+from recapture.engine.generation import chosen_animals, generate, with_values
 from recapture.engine.specification import Specification
 from recapture.engine.template import Animals, template
 from recapture.errors import ModelError, RecaptureWarning
-from recapture.formula.notation import split_model
 from recapture.inference.bayes.anchors import anchors_for
 from recapture.inference.bayes.density import Density
 from recapture.inference.bayes.nuts import Settings, run_chains
@@ -33,14 +33,15 @@ from recapture.inference.maximise import maximise
 class Model:
     """A capture-recapture model composed from components.
 
-    With `Survival` it starts at each animal's first capture; without, the population is closed.
+    With `Survival` it starts at each animal's first capture, unless it has `Entry` or `Sessions`
+    too. Without `Survival` the population is closed.
 
     Args:
         fix: Values for cells, as `{"p[time=3]": 0}`.
         link: A link for a parameter, as `{"phi": "loglog"}`.
         design: For a parameter, a DataFrame whose index names cells and whose columns are added
             to its formula. A column called `offset` has no coefficient.
-        conditional: For a closed population, whether to condition on being caught and derive N.
+        conditional: For a model with N, whether to condition on being caught and derive N.
             By default only if the model uses individual covariates.
     """
 
@@ -57,11 +58,15 @@ class Model:
         conditional: bool | None = None,
     ) -> None:
         spec = compose(
-            components, self._written(), fix or {}, link or {}, design or {}, conditional
+            components,
+            self._written(),
+            fix or {},
+            link or {},
+            design or {},
+            conditional,
+            self._defaults,
         )
-        self._spec = replace(
-            spec, family=self.family, defaults=self._defaults, by_site=self._by_site
-        )
+        self._spec = replace(spec, family=self.family, by_site=self._by_site)
 
     def _written(self) -> Mapping[str, str]:
         return {}
@@ -80,10 +85,11 @@ class Model:
         return other
 
     def _bind(self, data: Histories | Table) -> Binding:
-        histories = as_histories(data)
-        spec = self._for(self._spec, histories)
-        check_data(spec, histories)
-        return Binding(spec, histories)
+        given = as_meant(self._spec, as_histories(data, live_dead=self._spec.reads_pairs))
+        spec = self._for(self._spec.applied_to(given), given)
+        check_parts(spec)
+        check_data(spec, histories := encoded(spec, given))
+        return Binding(spec, histories, given)
 
     def fit(self, data: Histories | Table, *, starts: int | None = None, seed: int = 0) -> Fit:
         """Fit by maximum likelihood.
@@ -95,8 +101,9 @@ class Model:
         """
         binding = self._bind(data)
         maximum, remarks = maximise(binding, starts, seed)
-        _warn(binding, remarks)
-        return Fit(self, binding, maximum, tuple(remarks), seed)
+        fit = Fit(self, binding, maximum, tuple(remarks), seed)
+        _warn(fit, remarks)
+        return fit
 
     def sample(
         self,
@@ -127,7 +134,7 @@ class Model:
         joint = Prior(anchors_for(binding, prior or {}))
         found = run_chains(Density(binding, joint), settings, binding.spec.label)
         posterior = Posterior(self, binding, dict(prior or {}), joint, settings, found)
-        _warn(binding, posterior._faults)
+        _warn(posterior, [*posterior._faults, *posterior._doubts])
         return posterior
 
     def simulate(
@@ -148,16 +155,17 @@ class Model:
         Args:
             values: True values, written as for `fix`: `{"phi": 0.8, "p[time=2]": 0.3}`.
             releases: Newly marked animals, for a model with survival: one number for every
-                occasion but the last, a list by occasion, a dict of either by group, or a
-                DataFrame with `cohort`, covariates and perhaps `freq` and `group`.
-            abundance: The size of a closed population: a number, a dict by group, or a DataFrame.
+                occasion (or session) that can tell anything, a list by occasion, a dict of either
+                by group, or a DataFrame with `cohort`, covariates and perhaps `freq`, `group` and
+                `state`. With no `state`, as many are released in each.
+            abundance: The size of a closed population or a superpopulation: a number, a dict by
+                group, or a DataFrame.
             coefficients: For a parameter with a formula, its coefficients in order or by term.
         """
         animals = chosen_animals(self._spec, releases, abundance)
-        spec = with_values(self._spec, values or {})
+        spec = with_values(self._spec, values or {}, coefficients or {})
         order = tuple(names_of("categories", categories) or ())
-        study = template(occasions, animals, spec.is_open, order or named_categories(spec))
-        study = replace(study, category_order=order)
+        study = replace(template(spec, occasions, animals, intervals), category_order=order)
         study = with_study(study, intervals, None, occasion_covariates)
         return generate(
             self._for(spec, study), study, coefficients or {}, np.random.default_rng(seed)
@@ -170,29 +178,6 @@ class Model:
         return f"<{type(self).__name__} {self}>"
 
 
-def _warn(binding: Binding, remarks: Sequence[str]) -> None:
-    for remark in (*remarks, *binding.notes):
-        warnings.warn(f"{binding.spec.label}: {remark}", RecaptureWarning, stacklevel=3)
-
-
-class Family(Model):
-    """A named list of components, with formulas in one string."""
-
-    _components: ClassVar[tuple[Component, ...]]
-
-    def __init__(
-        self,
-        model: str = "",
-        *,
-        fix: Mapping[str, float] | None = None,
-        link: Mapping[str, str] | None = None,
-        design: Mapping[str, pd.DataFrame] | None = None,
-        conditional: bool | None = None,
-    ) -> None:
-        self._formulas = split_model(model)
-        super().__init__(
-            *self._components, fix=fix, link=link, design=design, conditional=conditional
-        )
-
-    def _written(self) -> Mapping[str, str]:
-        return self._formulas
+def _warn(result: Fit | Posterior, remarks: Sequence[str]) -> None:
+    for remark in (*remarks, *result._notes):
+        warnings.warn(f"{result.name}: {remark}", RecaptureWarning, stacklevel=3)

@@ -8,9 +8,8 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.assessment.comparable import joint_variables, predictor_called
-from recapture.engine.abundance import Abundance
 from recapture.engine.quantities import Quantities
-from recapture.engine.reporting import listing_of, own_predictors, wanted_values
+from recapture.engine.reporting import listing_of, own_predictors, population, wanted_values
 from recapture.formula.links import LOGIT
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.determination import Status
@@ -37,8 +36,9 @@ def averaged(
             listing = listing_of(host, predictors[0], variables, host.pooled(variables), wanted)
             tables = [listing.table(b, p) for b, p in zip(bindings, predictors, strict=True)]
             yield average(fits, tables, weights, level)
-    if not host.frame.marked:
-        yield average(fits, [Abundance(binding) for binding in bindings], weights, level)
+    # The table of N comes first, then those of B and D. Only some models have one more.
+    for tables_alike in zip(*map(population, bindings), strict=False):
+        yield average(fits, tables_alike, weights, level)
 
 
 def _aligned(tables: Sequence[Quantities]) -> tuple[Quantities, list[list[int]]]:

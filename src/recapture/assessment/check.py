@@ -176,7 +176,7 @@ def check(
     expected = np.mean(
         [tally.expected(coefficients) for coefficients in evenly_drawn(result)], axis=0
     )
-    draws = evenly_drawn(result, replicates)
+    draws = evenly_drawn(result, replicates, must_be_valid=True)
     own = np.broadcast_to(
         [tally.discrepancies(coefficients) for coefficients in draws], (replicates, 2)
     )

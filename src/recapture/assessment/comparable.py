@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from recapture.engine import frames
 from recapture.engine.binding import Binding, Predictor
 from recapture.errors import ModelError, listing, option
 from recapture.formula.cells import Variable
@@ -25,10 +24,12 @@ def check_comparable(results: Sequence[Result]) -> None:
 
 
 def _difference(one: Binding, other: Binding) -> str | None:
-    if one.data.fingerprint != other.data.fingerprint:
-        return f"they were fitted to different data ({one.data!r} and {other.data!r})"
+    if one.given.fingerprint != other.given.fingerprint:
+        return f"they were fitted to different data ({one.given!r} and {other.given!r})"
     if not np.array_equal(one.data.intervals, other.data.intervals):
         return "their data have different intervals"
+    if one.frame.name == other.frame.name and one.frame is not other.frame:
+        return "only one of them is a robust design"
     if one.frame is not other.frame:
         remedy = (
             ""
@@ -38,8 +39,12 @@ def _difference(one: Binding, other: Binding) -> str | None:
         return (
             f"one has a {one.frame.name} likelihood and the other a {other.frame.name} one{remedy}"
         )
-    if one.frame is frames.FULL and (
-        _group_sizes(one) != _group_sizes(other) or not np.isclose(one.constant, other.constant)
+    if (
+        _explained(one) == _explained(other)
+        and one.frame.has_abundance
+        and (
+            _group_sizes(one) != _group_sizes(other) or not np.isclose(one.constant, other.constant)
+        )
     ):
         return "their data are grouped differently, and each group has an N of its own"
     if _explained(one) != _explained(other):
@@ -53,8 +58,10 @@ def _group_sizes(binding: Binding) -> list[float]:
 
 def _explained(binding: Binding) -> set[str]:
     """The parts of the record that a model gives a probability to."""
-    steps = (step for step in binding.observations if step.read(binding.data).any())
-    return {type(step).__name__ for step in steps}
+    data = binding.data
+    explained = {step._explains for step in binding.observations if step.read(data).any()}
+    is_given = any(step._given(data) is not None for step in binding.components)
+    return explained | ({"the state at first capture"} if data.states and not is_given else set())
 
 
 def predictor_called(binding: Binding, name: str) -> Predictor | None:

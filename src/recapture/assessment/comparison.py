@@ -13,6 +13,7 @@ from recapture.assessment.comparable import check_comparable
 from recapture.assessment.criteria import OF_FITS, OF_POSTERIORS, Ranking
 from recapture.assessment.likelihood_ratio import all_tests
 from recapture.errors import ModelError, suggestion
+from recapture.formula.clock import Start
 from recapture.formula.notation import parameter_called
 from recapture.inference.estimates import as_frame
 from recapture.inference.fit import Fit
@@ -51,7 +52,7 @@ class Comparison:
             "weight": ranking.weights,
             **(ranking.after or {}),
         }
-        if self.best.likelihood != "first-capture":
+        if self.best._binding.frame.start is Start.STUDY:
             totals = [
                 next(row for row in fit._rows if row["parameter"] == "N") for fit in self.fits
             ]

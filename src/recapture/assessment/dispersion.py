@@ -32,9 +32,9 @@ def fletcher(tally: Tally, expected: Array, maximum: Maximum) -> float:
 
 
 def _abundances(tally: Tally) -> int:
-    """Each group's number caught takes up one parameter, even if N is fixed."""
+    """Each number caught takes up one parameter, even if N is fixed."""
     binding = tally.strata.binding
-    return max(len(binding.data.groups), 1) if binding.frame.parameters else 0
+    return int(binding.rows.is_census.sum()) if binding.frame.has_abundance else 0
 
 
 def _possible_cells(tally: Tally, maximum: Maximum) -> float:
@@ -44,8 +44,13 @@ def _possible_cells(tally: Tally, maximum: Maximum) -> float:
     one_of_each[strata.example_kind] = 1
     try:
         every = replicator.simulator.draw(
-            maximum.interior, one_of_each, None, False, replicator.loss_rates
+            maximum.interior,
+            one_of_each,
+            None,
+            strata.binding.frame.by_session,
+            replicator.loss_rates,
+            is_strict=False,
         )
     except TooManyHistories:
         return np.inf
-    return len(distinct_rows([every.kind, every.data.patterns], len(every.kind))[0])
+    return len(distinct_rows([every.kind, every.data.unmeasured().patterns], len(every.kind))[0])

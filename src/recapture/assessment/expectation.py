@@ -7,9 +7,7 @@ from scipy.special import xlogy
 
 from recapture.arrays import Array, distinct_rows
 from recapture.assessment.strata import Strata
-from recapture.data.histories import Histories
 from recapture.engine.replicates import loss_events, rates_by_class
-from recapture.engine.rows import bare, pool
 from recapture.engine.simulation import Simulated
 
 STATISTICS = ("deviance", "freeman_tukey")
@@ -20,23 +18,22 @@ _FEWEST_KINDS = 100
 def observed(strata: Strata) -> Simulated:
     """The data, in the form of a replicate."""
     data = strata.binding.data
-    own = bare(data, data.symbols, data.counts, data.removed, data.places)
-    return Simulated(own, strata.replicator.kind, np.zeros(len(data.counts), dtype=int))
+    return Simulated(data.bare(), strata.replicator.kind, np.zeros(len(data.counts), dtype=int))
 
 
 def joined(parts: Sequence[Simulated]) -> Simulated:
     """Single replicates as one batch."""
-    names = ("symbols", "counts", "removed", "places")
+    names = ("record", "counts", "removed", "places")
     columns = (np.concatenate([getattr(part.data, name) for part in parts]) for name in names)
     replicate = np.repeat(np.arange(len(parts)), [len(part.kind) for part in parts])
     return Simulated(
-        bare(parts[0].data, *columns), np.concatenate([p.kind for p in parts]), replicate
+        parts[0].data.with_record(*columns), np.concatenate([p.kind for p in parts]), replicate
     )
 
 
 def most_kinds(strata: Strata) -> int:
     """How many kinds of a stratum to average over. The data and their replicates use the same."""
-    data = strata.binding.data
+    data = strata.binding.data.unmeasured()
     cells = distinct_rows(
         [strata.of_kind[strata.replicator.kind], data.patterns], len(data.counts)
     )[0]
@@ -49,11 +46,11 @@ class Tally:
     def __init__(
         self, strata: Strata, found: Simulated, members: Sequence[tuple[Array, Array]]
     ) -> None:
-        self.strata, data = strata, found.data
+        self.strata, data = strata, found.data.unmeasured()
         stratum = strata.of_kind[found.kind]
         first, cell = distinct_rows([stratum, data.patterns], len(stratum))
         self.stratum = stratum[first]
-        self.histories = _rows(data, first)
+        self.histories = data.bare(first)
         shape = (found.replicate.max() + 1, len(first))
         slots = np.ravel_multi_index((found.replicate, cell), shape)
         self.counts = np.bincount(slots, data.counts, shape[0] * shape[1]).reshape(shape)
@@ -63,7 +60,7 @@ class Tally:
         self._weights = np.concatenate(weights)
         template = strata.replicator.kinds
         animals = template.animals.take(np.concatenate(kinds))
-        self._rows = pool(_rows(self.histories, self._cell), animals, template.marked)
+        self._rows = strata.binding.pool(self.histories.bare(self._cell), animals)
         self._likelihood = strata.binding.likelihood_of(self._rows)
         self._losses = None if strata.replicator.loss_rates is None else loss_events(self.histories)
 
@@ -103,7 +100,3 @@ class Tally:
         unseen = max(counts.sum() - expected.sum(), 0)
         deviance = 2 * (xlogy(counts, counts) - xlogy(counts, expected)).sum()
         return float(deviance), float(((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum() + unseen)
-
-
-def _rows(data: Histories, rows: Array) -> Histories:
-    return bare(data, data.symbols[rows], data.counts[rows], data.removed[rows], data.places[rows])

@@ -8,11 +8,15 @@ import pandas as pd
 from recapture.arrays import Array
 from recapture.assessment.expectation import Tally, most_kinds
 from recapture.assessment.strata import Strata
-from recapture.data.histories import MISSED, UNSAMPLED
+from recapture.data.encounters import Encounters
+from recapture.data.histories import UNSAMPLED, Source
+from recapture.data.live_dead import check_pairs, tracked
 from recapture.data.reading import Names, names_of
-from recapture.engine.rows import bare
+from recapture.engine.cautions import doubtful
 from recapture.engine.simulation import Simulated
 from recapture.errors import ModelError, listing
+from recapture.formula.clock import Start, first_occasions
+from recapture.formula.variables import STATE
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.fit import Fit
 
@@ -20,11 +24,21 @@ OTHER = "OTHER"
 _POSTERIOR_DRAWS = 200
 
 
-def evenly_drawn(result: Fit | Posterior, size: int = _POSTERIOR_DRAWS) -> Array:
-    """The estimates, or draws spread evenly through the chains."""
+def evenly_drawn(
+    result: Fit | Posterior, size: int = _POSTERIOR_DRAWS, must_be_valid: bool = False
+) -> Array:
+    """The estimates, or draws spread evenly through the chains.
+
+    A draw is not valid if parameters that must agree do not, so that nothing can be simulated.
+    """
     if isinstance(result, Fit):
         return result._maximum.coefficients[None]
-    return result._flat[np.linspace(0, len(result._flat) - 1, size).astype(int)]
+    draws = result._flat
+    for step in result._binding.components if must_be_valid else ():
+        if step._borrows and step._doubt:
+            is_valid = ~doubtful(result._binding, draws)[step._doubt]
+            draws = draws[is_valid] if is_valid.any() else draws
+    return np.asarray(draws[np.linspace(0, len(draws) - 1, size).astype(int)])
 
 
 def residual_table(tally: Tally, expected: Array) -> pd.DataFrame:
@@ -40,7 +54,12 @@ def residual_table(tally: Tally, expected: Array) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         figures = {
             "history": [*map(data.history, range(len(expected))), *[OTHER] * len(others)],
-            "removed": np.pad(data.removed, (0, len(others))),
+            **{
+                trait.column: [*np.array(["U", *trait.values])[codes], *[None] * len(others)]
+                for trait, codes in zip(data.traits, data.codes.T, strict=True)
+                if not trait.is_measured
+            },
+            "removed": np.pad(data.removed & (not data.is_tracked), (0, len(others))),
             "observed": counts,
             "expected": means,
             "standardised": (counts - means) / np.sqrt(means),
@@ -71,22 +90,24 @@ def expected(
         by: Covariates to split the animals by, besides the model's factors.
     """
     strata = Strata(result._binding, names_of("by", by) or ())
-    wanted = names_of("histories", histories) or []
-    pairs = [(history, own) for history in wanted for own in _strata_of(strata, history)]
+    wanted = {own: _parsed(strata, own, removed) for own in names_of("histories", histories) or []}
+    pairs = [(text, own) for text, row in wanted.items() for own in _strata_of(strata, row)]
     if not pairs:
         raise ModelError("Give at least one history, such as '1011'.")
-    symbols = np.array([list(history.encode()) for history, _ in pairs], dtype=np.uint8)
-    stratum, data = np.array([own for _, own in pairs]), result.data
-    asked = bare(
-        data, symbols, np.ones(len(pairs)), np.full(len(pairs), removed), np.arange(len(pairs))
+    stratum, rows = np.array([own for _, own in pairs]), [wanted[text] for text, _ in pairs]
+    record = np.concatenate([row.record for row in rows])
+    asked = result._binding.data.with_record(
+        np.where(strata.unsampled[stratum], UNSAMPLED, record),
+        np.ones(len(pairs)),
+        np.concatenate([row.removed for row in rows]),
+        np.arange(len(pairs)),
     )
-    asked = replace(asked, symbols=np.where(strata.unsampled[stratum], UNSAMPLED, symbols))
     found = Simulated(asked, strata.example_kind[stratum], np.arange(len(pairs)))
     tally = Tally(strata, found, strata.members(most_kinds(strata)))
     cell, rates = tally.counts.argmax(axis=1), strata.replicator.loss_rates
     is_modelled = any(step.removes for step in result._binding.observations)
     losses = (
-        float(is_modelled or not removed)
+        np.where(asked.removed & (not is_modelled), 0.0, 1.0)
         if rates is None
         else tally.chances_of_losses(rates[strata.example_kind[tally.stratum]])[cell]
     )
@@ -103,26 +124,49 @@ def expected(
     )
 
 
-def _strata_of(strata: Strata, history: str) -> Array:
-    data, kinds = strata.binding.data, strata.replicator.kinds
-    known = (
-        ["U", *data.categories]
-        if any(s.reads_symbols for s in strata.binding.observations)
-        else data.capture_symbols
-    )
+def _parsed(strata: Strata, history: str, removed: bool) -> Encounters:
+    """One history as the model reads it. Its traits are unknown."""
+    binding = strata.binding
+    data, width = binding.data, binding.given.symbols.shape[1]
+    known = [own for step in binding.observations for own in step._letters(data)]
+    known = list(dict.fromkeys([*known, *binding.given.capture_symbols]))
     letters = set(history) - {"0", "."}
-    if len(history) != data.occasions or not letters <= set(known) or len(letters) > 1:
-        raise ModelError(
-            f"'{history}' is not a history of this study: it needs {data.occasions} symbols, each "
-            f"0 or the same one of {listing(known)}."
-        )
-    symbols = np.array(list(history.encode()))
-    caught = (symbols != MISSED) & (symbols != UNSAMPLED)
-    fits = ~(strata.unsampled & caught).any(axis=1) & strata.unsampled[:, symbols == UNSAMPLED].all(
-        axis=1
+    is_one = (
+        not data.states and not data.live_dead and not any(s.letters for s in binding.observations)
     )
-    if kinds.marked:
-        fits &= caught.any() & (kinds.start[strata.example_kind] == caught.argmax())
+    if len(history) != width or not letters <= set(known) or (is_one and len(letters) > 1):
+        raise ModelError(
+            f"'{history}' is not a history of this study: it needs {width} symbols, each "
+            f"0 or {'the same ' * is_one}one of {listing(known)}."
+        )
+    symbols = np.frombuffer(history.encode(), np.uint8)[None]
+    row = replace(binding.given.take(np.arange(1)), symbols=symbols, removed=np.array([removed]))
+    asked = Encounters.of(
+        replace(
+            row, source=Source("the histories asked for", "history"), places=np.array([history])
+        )
+    )
+    if data.live_dead:
+        check_pairs(asked)
+    asked = tracked(asked) if data.is_tracked else asked
+    return replace(asked, codes=np.zeros((1, len(data.traits)), dtype=np.uint8))
+
+
+def _strata_of(strata: Strata, row: Encounters) -> Array:
+    kinds, record = strata.replicator.kinds, row.record[0]
+    is_seen = (record != row.blank[0]) & (record != UNSAMPLED)
+    fits = ~(strata.unsampled & is_seen).any(axis=1) & strata.unsampled[:, record == UNSAMPLED].all(
+        1
+    )
+    if kinds.taken_up is not Start.STUDY:
+        begins = first_occasions(row, kinds.taken_up)
+        fits &= row.caught.any() & (kinds.start[strata.example_kind] == begins)
+    fits &= [
+        keys.get(STATE, "") == chr(row.first_symbols[0])
+        or STATE not in keys
+        or not strata.binding.data.states
+        for keys in strata.keys
+    ]
     if not fits.any():
-        raise ModelError(f"No animal of this study could have the history '{history}'.")
+        raise ModelError(f"No animal of this study could have the history '{row.history(0)}'.")
     return np.flatnonzero(fits)

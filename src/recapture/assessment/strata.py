@@ -13,8 +13,9 @@ from recapture.engine.binding import Binding
 from recapture.engine.replicates import Replicator, check_simulable
 from recapture.errors import ModelError
 from recapture.formula.cells import Variable
+from recapture.formula.clock import COHORT, Start
 from recapture.formula.transforms import weighted_quantiles
-from recapture.formula.variables import COHORT
+from recapture.formula.variables import STATE
 
 
 class Strata:
@@ -28,13 +29,16 @@ class Strata:
         chosen = [variables.built_in(GROUP)] if data.groups else []
         chosen += [v for v in binding.used_variables if v.is_animals_own and not v.is_continuous]
         chosen += [variables.called(name) for name in by]
-        chosen += [COHORT] if binding.frame.marked else []
+        chosen += [] if binding.frame.start is Start.STUDY else [COHORT]
         columns = {v.key: _labelled(binding, v) for v in dict.fromkeys(chosen)}
+        if any(step._given(data) is not None for step in binding.components):
+            letters, code = np.unique(data.first_symbols, return_inverse=True)
+            columns[STATE] = code, list(map(chr, letters))
         codes = [code for code, _ in columns.values()]
-        losses_by = [code for key, (code, _) in columns.items() if key != COHORT.key]
+        losses_by = [code for key, (code, _) in columns.items() if key not in (COHORT.key, STATE)]
         self.binding, self.replicator = binding, Replicator(binding, codes, losses_by)
         examples, kinds = self.replicator.examples, self.replicator.kinds
-        self.unsampled = kinds.data.symbols == UNSAMPLED
+        self.unsampled = kinds.data.blank == UNSAMPLED
         alike = [*(code[examples] for code in codes), as_strings(self.unsampled)]
         first, self.of_kind = distinct_rows(alike, kinds.size)
         self.unsampled = self.unsampled[first]

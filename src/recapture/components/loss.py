@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import At, Observation, Parameter, When
-from recapture.data.histories import Histories
+from recapture.components.base import Observation
+from recapture.components.vocabulary import At, Parameter, When
+from recapture.data.encounters import Encounters
 
 
 class Loss(Observation):
@@ -25,9 +26,9 @@ class Loss(Observation):
         (nu,) = values
         return 1 - nu, nu
 
-    def read(self, data: Histories) -> Array:
+    def read(self, data: Encounters) -> Array:
         return data.lost
 
-    def guess(self, data: Histories) -> tuple[float, ...]:
+    def guess(self, data: Encounters) -> tuple[float, ...]:
         captures = data.counts @ data.caught.sum(axis=1)
         return (float(np.clip(data.counts @ data.removed / captures, 1e-3, 0.9)),)

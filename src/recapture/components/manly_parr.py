@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import At, Parameter
 from recapture.components.reaches import SiteDetection
-from recapture.data.histories import UNSAMPLED, Histories
+from recapture.components.vocabulary import At, Parameter
+from recapture.data.encounters import Encounters
+from recapture.data.histories import UNSAMPLED
 from recapture.errors import DataError
 
 _HEAVY_REMOVAL = 0.2
@@ -33,18 +34,18 @@ class KnownPassage(SiteDetection):
         p, rho = values
         return at.power(1 - p, 1 - rho), p
 
-    def read(self, data: Histories) -> Array:
+    def read(self, data: Encounters) -> Array:
         return np.where(np.arange(data.occasions) < data.last[:, None], data.caught, -1)
 
-    def guess(self, data: Histories) -> tuple[float, ...]:
+    def guess(self, data: Encounters) -> tuple[float, ...]:
         return (*super().guess(data), 0.5)
 
-    def sample_size(self, data: Histories) -> float:
+    def sample_size(self, data: Encounters) -> float:
         times = np.arange(data.occasions)
         between = (times > data.first[:, None]) & (times < data.last[:, None])
         return float(data.counts @ (between & (data.symbols != UNSAMPLED)).sum(axis=1))
 
-    def remarks(self, data: Histories) -> list[str]:
+    def remarks(self, data: Encounters) -> list[str]:
         shares = (data.counts @ data.lost) / (data.counts @ data.caught).clip(1e-300)
         if shares[1:-1].max(initial=0) < _HEAVY_REMOVAL:
             return []
@@ -55,6 +56,6 @@ class KnownPassage(SiteDetection):
             "release family instead."
         ]
 
-    def check(self, data: Histories) -> None:
+    def check(self, data: Encounters) -> None:
         if not self.sample_size(data):
             raise DataError(f"{data.source.name}: no animal is known to have passed a site.")

@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from recapture.components.base import Parameter
 from recapture.components.capture import Capture
 from recapture.components.survival import Survival
-from recapture.data.histories import Histories
+from recapture.components.vocabulary import Parameter
+from recapture.data.encounters import Encounters
 
 
 class Reach(Survival):
@@ -13,7 +13,7 @@ class Reach(Survival):
 
     parameters = (Parameter("S", "g:t", "hazard", occasions=(None, -1)),)
 
-    def guess(self, data: Histories) -> tuple[float, ...]:
+    def guess(self, data: Encounters) -> tuple[float, ...]:
         return (0.8,)
 
 
@@ -22,7 +22,7 @@ class FinalReach(Survival):
 
     parameters = (Parameter("lambda", "g", "hazard", occasions=(-1, None)),)
 
-    def guess(self, data: Histories) -> tuple[float, ...]:
+    def guess(self, data: Encounters) -> tuple[float, ...]:
         return Capture().guess(data)
 
 

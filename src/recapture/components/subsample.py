@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import At, Observation, Parameter, When
+from recapture.components.base import Component, Observation, Wording, find
 from recapture.components.category import Category
-from recapture.data.histories import CAUGHT, UNCLASSIFIED, Histories
+from recapture.components.vocabulary import At, Parameter, When
+from recapture.data.encounters import Encounters
+from recapture.data.histories import CAUGHT, UNCLASSIFIED
 from recapture.errors import DataError, listing
 from recapture.formula.variables import CATEGORY
 
@@ -19,29 +21,37 @@ class Subsample(Observation):
     when = When.FIRST_CAPTURE
     parameters = (Parameter("theta", "t"),)
     needs = (Category,)
-    reads_symbols = True
+
+    @property
+    def reads_symbols(self) -> bool:
+        return True
+
+    def _letters(self, data: Encounters) -> Sequence[str]:
+        return ("U", *data.categories)
+
+    def _arranged(self, parts: list[Component], wording: Wording) -> list[Component]:
+        column = find(parts, Category).column
+        return self._replaced(parts, _SubsampleInColumn(column)) if column else parts
 
     @staticmethod
     def probabilities(at: At, *values: Any) -> Sequence[Any]:
         (theta,) = values
         return 1 - theta, *(theta * is_category for is_category in at.indicators(CATEGORY))
 
-    def read(self, data: Histories) -> Array:
-        outcomes = np.zeros(256, dtype=int)
-        outcomes[_symbols(data)] = np.arange(len(data.categories) + 1)
-        return outcomes[data.symbols]
+    def read(self, data: Encounters) -> Array:
+        return super().read(data).clip(0)
 
-    def write(self, outcomes: Array, symbols: Array, study: Histories) -> Array:
+    def write(self, outcomes: Array, symbols: Array, study: Encounters) -> Array:
         letters = _symbols(study)[outcomes.max(axis=1)]
         return np.where(symbols == CAUGHT, letters[:, None], symbols)
 
-    def guess(self, data: Histories) -> tuple[float, ...]:
-        classified = np.average(_first_symbols(data) != UNCLASSIFIED, weights=data.counts)
+    def guess(self, data: Encounters) -> tuple[float, ...]:
+        classified = np.average(self.read(data).any(axis=1), weights=data.counts)
         return (float(np.clip(classified, 0.02, 0.98)),)
 
-    def check(self, data: Histories) -> None:
+    def check(self, data: Encounters) -> None:
         _check_symbols(data)
-        first = _first_symbols(data)
+        first = data.first_symbols
         differs = data.caught & (data.symbols != first[:, None])
         if differs.any():
             row = differs.any(axis=1).argmax()
@@ -56,7 +66,7 @@ class Subsample(Observation):
             members = first == ord(category)
             if not members.any():
                 raise DataError(f"{data.source.name}: no animal is of the category {category}.")
-            if not (data.last > data.first)[members].any():
+            if not data.seen_again[members].any():
                 raise DataError(
                     f"{data.where(int(members.argmax()))}: no animal of the category {category} "
                     f"('{data.history(int(members.argmax()))}') was ever recaptured, so nothing "
@@ -65,15 +75,36 @@ class Subsample(Observation):
                 )
 
 
-def _symbols(data: Histories) -> Array:
+class _SubsampleInColumn(Subsample):
+    def __init__(self, column: str) -> None:
+        super().__init__()
+        self._column = column
+
+    @property
+    def reads_symbols(self) -> bool:
+        return False
+
+    def _letters(self, data: Encounters) -> Sequence[str]:
+        return ()
+
+    def _columns(self, study: Encounters) -> slice:
+        return study.trait_column(self._column)
+
+    def read(self, data: Encounters) -> Array:
+        return np.broadcast_to(data.record[:, self._columns(data)], data.symbols.shape)
+
+    def write(self, outcomes: Array, symbols: Array, study: Encounters) -> Array:
+        return np.asarray(outcomes.max(axis=1, keepdims=True))
+
+    def check(self, data: Encounters) -> None:
+        """Any value of the column is a category."""
+
+
+def _symbols(data: Encounters) -> Array:
     return np.array([UNCLASSIFIED, *map(ord, data.categories)], dtype=np.uint8)
 
 
-def _first_symbols(data: Histories) -> Array:
-    return data.symbols[np.arange(len(data.first)), data.first]
-
-
-def _check_symbols(data: Histories) -> None:
+def _check_symbols(data: Encounters) -> None:
     known = ["U", *data.categories]
     for symbol in data.capture_symbols:
         rows = (data.symbols == ord(symbol)).any(axis=1)

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from recapture.components.base import At, Axis, Parameter, Transition, When
-from recapture.data.histories import Histories
+from recapture.components.base import Transition
+from recapture.components.vocabulary import At, Axis, Parameter, When
+from recapture.data.encounters import Encounters
 
 LIFE = Axis("life", ("alive", "gone"), uncatchable=("gone",), final=("gone",))
 
@@ -18,7 +19,7 @@ class Survival(Transition):
     from_first_capture = True
     parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("phi", per_unit_time=True),)
 
-    def axis(self, data: Histories) -> Axis:
+    def axis(self, data: Encounters) -> Axis:
         return LIFE
 
     @staticmethod
@@ -27,8 +28,14 @@ class Survival(Transition):
         alive = at.over_interval(phi) if at.phase[LIFE] == "alive" else 0
         return alive, 1 - alive
 
-    def guess(self, data: Histories) -> tuple[float, ...]:
-        known_alive = data.counts @ (data.last - data.first)
-        vanished = data.counts @ ((data.last < data.occasions - 1) & ~data.removed)
+    def guess(self, data: Encounters) -> tuple[float, ...]:
+        known_alive = data.counts @ (data.sessions[data.last_alive] - data.sessions[data.first])
+        vanished = data.counts @ ((data.last_alive < data.occasions - 1) & ~data.removed)
         per_interval = np.clip((known_alive + 1) / (known_alive + vanished / 2 + 2), 0.3, 0.99)
-        return (max(float(per_interval ** (1 / (data.intervals.mean() or 1))), 1e-20),)
+        return (max(float(per_interval ** (1 / data.typical_interval)), 1e-20),)
+
+
+class TrueSurvival(Survival):
+    """`S`: survival, in the families that tell death from emigration."""
+
+    parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("S", per_unit_time=True),)

@@ -4,6 +4,7 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.data.histories import UNSAMPLED, Histories
+from recapture.errors import DataError
 
 
 def check_plain_captures(data: Histories) -> None:
@@ -32,8 +33,17 @@ def partly_sampled(data: Histories) -> Array:
     return np.asarray((skipped & caught[data.group_codes]).any(axis=1))
 
 
+def check_not_in_pairs(data: Histories) -> None:
+    if data.live_dead:
+        raise DataError(
+            f"{data.source.name} holds live-dead pairs, which this method does not read. They "
+            "are for the families known-fate, recovery, burnham and barker."
+        )
+
+
 def check_countable(data: Histories) -> None:
     """Closed forms and contingency tests count an animal that was not sampled as missed."""
+    check_not_in_pairs(data)
     check_plain_captures(data)
     if (rows := partly_sampled(data)).any():
         data.refuse(

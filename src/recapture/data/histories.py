@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from recapture.errors import DataError, RecaptureWarning, listing, suggestion
 
 MISSED, CAUGHT, UNSAMPLED, UNCLASSIFIED = b"01.U"
 GROUP = "group"
+TWO_IS_REMOVAL = "a 2 in a history is read as removed at that capture."
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Histories:
     """The capture histories of one study. Make them with `read` or `simulate`.
 
     The public attributes are `animals`, `occasions`, `groups`, `categories`, `intervals`,
-    `description`, `set_aside` and `notes`; `to_frame()` gives the rows.
+    `live_dead`, `description`, `set_aside` and `notes`; `to_frame()` gives the rows.
     """
 
     symbols: Array  # ASCII codes, row x occasion
@@ -53,6 +54,9 @@ class Histories:
     description: str = ""
     by_site: bool = False  # the occasions are a release, numbered 0, and then sites
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)  # of raw detections
+    live_dead: bool = False  # Each occasion has two symbols, the second for the interval after it.
+    # The rows whose 2 was read as a removal, if there are any.
+    twos: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
 
     def __post_init__(self) -> None:
         kinds = {"symbols": np.uint8, "counts": float, "removed": bool, "intervals": float}
@@ -67,7 +71,7 @@ class Histories:
 
     @property
     def occasions(self) -> int:
-        return int(self.symbols.shape[1])
+        return int(self.symbols.shape[1]) // (2 if self.live_dead else 1)
 
     @cached_property
     def caught(self) -> Array:
@@ -80,13 +84,22 @@ class Histories:
 
     @cached_property
     def last(self) -> Array:
-        return frozen(self.occasions - 1 - self.caught[:, ::-1].argmax(axis=1), int)
+        return frozen(self.symbols.shape[1] - 1 - self.caught[:, ::-1].argmax(axis=1), int)
+
+    @property
+    def first_symbols(self) -> Array:
+        return np.asarray(self.symbols[np.arange(len(self.first)), self.first])
 
     @cached_property
     def lost(self) -> Array:
         """Row x occasion: caught and not released."""
-        at_last = np.arange(self.occasions) == self.last[:, None]
+        at_last = np.arange(self.symbols.shape[1]) == self.last[:, None]
         return frozen(at_last & self.removed[:, None], bool)
+
+    @cached_property
+    def sessions(self) -> Array:
+        """Each occasion's session, from 0. An interval of 0 joins two occasions into one."""
+        return frozen(np.append(0, np.cumsum(self.intervals > 0)), int)
 
     @cached_property
     def at_risk(self) -> Array:
@@ -138,6 +151,11 @@ class Histories:
         more = f" {others:,} more {'rows do' if others > 1 else 'row does'} too." if others else ""
         raise DataError(f"{self.where(row)}: history '{self.history(row)}' {problem}{more}")
 
+    def column(self, name: str) -> pd.Series:
+        if name not in self.covariates:
+            raise DataError(f"There is no column '{name}'. {suggestion(name, self.covariates)}")
+        return self.covariates[name]
+
     def check_spellings(self, name: str) -> None:
         """`Male` and `male` as two levels would split a group without anyone noticing."""
         column = self.covariates[name]
@@ -151,7 +169,26 @@ class Histories:
                     "one way."
                 )
 
-    def take(self, rows: Array) -> "Histories":
+    def with_twos(self) -> "Histories":
+        """For a model in which 2 is a state or a re-sighting, and so not SURPH's removal."""
+        if not len(self.twos):
+            return self
+        return replace(
+            self,
+            symbols=np.where(self.lost & self.twos[:, None], ord("2"), self.symbols),
+            removed=self.removed & ~self.twos,
+            twos=self.twos[:0],
+            notes=tuple(note for note in self.notes if not note.endswith(TWO_IS_REMOVAL)),
+        )
+
+    def live_part(self) -> "Histories":
+        """Live-dead histories without what was found between the occasions."""
+        if not self.live_dead:
+            return self
+        symbols, intervals = self.symbols[:, ::2], self.intervals[:-1]
+        return replace(self, symbols=symbols, intervals=intervals, live_dead=False)
+
+    def take(self, rows: Array) -> Self:
         return replace(
             self,
             symbols=self.symbols[rows],
@@ -159,6 +196,7 @@ class Histories:
             removed=self.removed[rows],
             covariates=self.covariates.iloc[rows].reset_index(drop=True),
             places=self.places[rows],
+            twos=self.twos[rows] if len(self.twos) else self.twos,
         )
 
     def by_group(self) -> Iterator[tuple[str, "Histories"]]:
@@ -171,9 +209,7 @@ class Histories:
         """The animals with given covariate values: `data.select(sex="Male")`."""
         keep = np.ones(len(self.counts), dtype=bool)
         for name, wanted in values.items():
-            if name not in self.covariates:
-                raise DataError(f"There is no column '{name}'. {suggestion(name, self.covariates)}")
-            column = self.covariates[name]
+            column = self.column(name)
             self.check_spellings(name)
             if blank := self.counts @ (keep & column.isna().to_numpy()):
                 message = f"{text.count(blank)} animals with a blank '{name}' are not selected."
@@ -201,6 +237,8 @@ class Histories:
 
         With `removed`, it counts only those that were removed at that next capture.
         """
+        if self.live_dead:
+            return self.live_part().m_array(removed=removed)
         size = self.occasions
         rows, times = np.nonzero(self.caught)
         again = rows[1:] == rows[:-1]

@@ -36,6 +36,7 @@ def read(
     categories: Names | None = None,
     intervals: Sequence[float] | None = None,
     occasions: int | None = None,
+    live_dead: bool = False,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     sites: Names | None = None,
@@ -54,6 +55,8 @@ def read(
         categories: The letters that are categories, in the order that unnamed values follow.
         intervals: The time from each occasion to the next; 1 if not given.
         occasions: The number of occasions, for histories that lost their leading zeros.
+        live_dead: Whether histories are in live-dead pairs. A model that needs pairs sees to
+            this itself, unless there are intervals or occasion covariates.
         columns: A column for each role that is not found by name, as `{"count": "fish"}`.
         sheet: The sheet of a workbook.
         sites: For raw detections, the release and then each site in order; `A+B` pools two.
@@ -72,8 +75,9 @@ def read(
     elif removing:
         raise DataError(f"{option('removing')} needs {option('sites')}.")
     else:
-        records, is_table = _records(source, groups, covariates, occasions, columns or {}, sheet)
-    data = checked(records, categories)
+        width = 2 * occasions if occasions and live_dead else occasions
+        records, is_table = _records(source, groups, covariates, width, columns or {}, sheet)
+    data = checked(replace(records, live_dead=records.live_dead or live_dead), categories)
     if occasions not in (None, data.occasions):
         raise DataError(f"{data.source.name} has {data.occasions} occasions, not {occasions}.")
     if is_table and not data.groups:
@@ -89,8 +93,8 @@ def read(
     return data
 
 
-def as_histories(data: Histories | Table) -> Histories:
-    return data if isinstance(data, Histories) else read(data)
+def as_histories(data: Histories | Table, live_dead: bool = False) -> Histories:
+    return data if isinstance(data, Histories) else read(data, live_dead=live_dead)
 
 
 def names_of(kind: str, names: Names | None) -> list[str] | None:

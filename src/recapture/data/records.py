@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 
 from recapture.arrays import Array
-from recapture.data.histories import CAUGHT, GROUP, MISSED, UNSAMPLED, Histories, Source
+from recapture.data.histories import (
+    CAUGHT,
+    GROUP,
+    MISSED,
+    TWO_IS_REMOVAL,
+    UNSAMPLED,
+    Histories,
+    Source,
+)
+from recapture.data.live_dead import in_pairs
 from recapture.data.sheet import each_distinct
 from recapture.data.timing import Timing
 from recapture.errors import DataError, listing
@@ -32,6 +41,7 @@ class Records:
     notes: list[str] = field(default_factory=list)
     description: str = ""
     by_site: bool = False
+    live_dead: bool = False
     by_time: pd.DataFrame = field(default_factory=pd.DataFrame)  # occasion covariates
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -87,7 +97,7 @@ def checked(records: Records, categories: Sequence[str]) -> Histories:
     if never.any():
         data.refuse(never, "has no capture. Only animals that were caught belong in the file.")
     _note_oddities(data, records.notes)
-    return _with_surph_removals(data, records.notes)
+    return in_pairs(data) if records.live_dead else _with_surph_removals(data, records.notes)
 
 
 def _symbols(records: Records) -> Array:
@@ -155,6 +165,7 @@ def _with_surph_removals(data: Histories, notes: list[str]) -> Histories:
     twos = data.symbols == _SURPH_REMOVED
     if (twos & (np.arange(data.occasions) != data.last[:, None])).any():
         return data
-    notes.append(f"{data.source.name}: a 2 in a history is read as removed at that capture.")
+    notes.append(f"{data.source.name}: {TWO_IS_REMOVAL}")
     symbols = np.where(twos, CAUGHT, data.symbols)
-    return replace(data, symbols=symbols, removed=data.removed | twos.any(axis=1))
+    rows = twos.any(axis=1)
+    return replace(data, symbols=symbols, removed=data.removed | rows, twos=rows)

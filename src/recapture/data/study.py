@@ -22,8 +22,8 @@ def check_names(kind: str, names: Sequence[str]) -> None:
         )
 
 
-def check_categories(categories: Sequence[str]) -> None:
-    check_names("categories", categories)
+def check_categories(categories: Sequence[str], kind: str = "category") -> None:
+    check_names("categories" if kind == "category" else f"{kind}s", categories)
     for category in categories:
         if (
             len(category) != 1
@@ -31,7 +31,7 @@ def check_categories(categories: Sequence[str]) -> None:
             or category in "0U"
         ):
             raise DataError(
-                f"'{category}' cannot be a category: each is one letter or digit of the histories, "
+                f"'{category}' cannot be a {kind}: each is one letter or digit of the histories, "
                 "other than 0 and U."
             )
 
@@ -84,10 +84,17 @@ def with_intervals(data: Histories, intervals: Sequence[float]) -> Histories:
         lengths = np.array(intervals, dtype=float).ravel()
     except (TypeError, ValueError):
         raise DataError(f"The intervals must be numbers, not {intervals!r}.") from None
-    if len(lengths) != data.occasions - 1:
+    if data.live_dead and len(lengths) != data.occasions:
+        raise DataError(
+            f"{data.source.name} has {data.occasions} live-dead pairs, and so as many intervals, "
+            f"the last after the last occasion. But {len(lengths)} were given."
+        )
+    if len(lengths) != len(data.intervals):
+        is_half = 2 * len(lengths) == data.occasions > 4
         raise DataError(
             f"{data.source.name} has {data.occasions} occasions, so {data.occasions - 1} "
             f"intervals, but {len(lengths)} were given."
+            + (f" For live-dead pairs, give {option('live_dead')}." if is_half else "")
         )
     if not (np.isfinite(lengths) & (lengths >= 0)).all():
         raise DataError(

@@ -3,13 +3,13 @@
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import When
+from recapture.components.vocabulary import When
 from recapture.data.histories import GROUP
 from recapture.engine.binding import Binding, Predictor
 from recapture.engine.linear import LinearMap
 from recapture.engine.quantities import STEP, Keys, Quantities
 from recapture.engine.space import Space
-from recapture.formula.variables import TIME
+from recapture.formula.clock import TIME
 
 
 class AtRisk(Quantities):

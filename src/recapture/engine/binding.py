@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from recapture.components.base import Observation, Parameter
+from recapture.arrays import Array, distinct_rows
+from recapture.components.base import Observation, Step
+from recapture.components.vocabulary import Parameter, When
+from recapture.data.encounters import Encounters
 from recapture.data.histories import GROUP, Histories
 from recapture.engine import frames
+from recapture.engine.assembly import build_structure
 from recapture.engine.blocks import Blocking, blocking_for, spans
 from recapture.engine.likelihood import Likelihood
 from recapture.engine.linear import LinearMap, slopes_of
@@ -17,13 +21,13 @@ from recapture.engine.resolving import design_for
 from recapture.engine.rows import Rows, pool
 from recapture.engine.space import Space
 from recapture.engine.specification import ABUNDANCE, Specification, blaming
-from recapture.engine.structure import Layout, Structure, build_structure, in_step_order
+from recapture.engine.structure import Layout
 from recapture.errors import ModelError, listing, option
 from recapture.formula import matrix
 from recapture.formula.cells import Cells, Variable
+from recapture.formula.clock import CENSUS, COHORT
 from recapture.formula.design import CellValues, Design
-from recapture.formula.links import Link, link_called
-from recapture.formula.variables import COHORT, Variables
+from recapture.formula.variables import Variables
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,31 @@ class Predictor:
     design: Design
     layout: Layout
     span: slice  # its coefficients among the model's
-    witnesses: CellValues  # a few real cells whose design rows span those of all
+    witness_cells: Cells  # a few real cells whose design rows span those of all
+    witnesses: CellValues
+    step: Step | None  # None for the frame's own
     guess: float
+    unit: float
 
     @property
     def parameter(self) -> Parameter:
         return self.layout.parameter
+
+    @property
+    def rows(self) -> tuple[Array, Array]:
+        """The witnesses' design matrix and offsets."""
+        own = np.arange(len(self.witnesses.own)), self.witnesses.own
+        return self.witnesses.matrix[own], self.witnesses.offset[own]
+
+    def near(self, value: float) -> Array:
+        """Coefficients that put every cell as near to one value as the design allows.
+
+        For shares, the value is the ratio of each to the remainder; with none, they are equal.
+        """
+        (matrix, offset), shares = self.rows, self.design.shares
+        target = self.design.link(value) if not shares else np.log(value) * shares.has_remainder
+        orthogonal, triangle = np.linalg.qr(matrix)
+        return np.linalg.solve(triangle, orthogonal.T @ (target - offset))
 
     @property
     def is_shared(self) -> bool:
@@ -47,56 +70,56 @@ class Predictor:
 
 
 class Binding:
-    def __init__(self, spec: Specification, data: Histories) -> None:
-        self.spec, self.data = spec, data
-        self.components = in_step_order(spec.components)
+    def __init__(self, spec: Specification, data: Encounters, given: Histories) -> None:
+        """`data` are the histories that were `given`, as the model reads them."""
+        self.spec, self.data, self.given = spec, data, given
+        self.components = spec.steps
         self.notes: list[str] = []
-        self.frame = frames.FIRST_CAPTURE if spec.is_open else frames.CONDITIONAL
-        self.structure = self._structure()
-        self.variables = Variables(data, self.structure.terms, self.frame.marked)
+        self.frame = frames.WITHOUT_ABUNDANCE[spec.start]
+        self.structure = build_structure(spec, self.frame, data)
+        self.variables = Variables(data, self.structure.terms, spec.start)
+        self._own_fixes = [fix for step in spec.steps for fix in step._fixes(data)]
         designs = [self._design(layout) for layout in self.structure.layouts]
-        if not spec.is_open and self._allows_abundance(designs):
-            self.frame = frames.FULL
-            self.structure = self._structure()
+        of_capture = [
+            variable
+            for design, layout in zip(designs, self.structure.layouts, strict=True)
+            for variable in design.variables
+            if not self.frame.by_session or layout.when in (When.SESSION, When.OCCASION)
+        ]
+        self._of_capture = {
+            GROUP,
+            *(key for v in of_capture if v.key != "b" for key in v.of_animal),
+        }
+        if not self.frame.marked and self._allows_abundance(of_capture):
+            self.frame = frames.WITH_ABUNDANCE[spec.start]
+            self.structure = build_structure(spec, self.frame, data)
             designs.append(self._design(self.structure.layouts[-1]))
         self.rows = self.pooled(variable for design in designs for variable in design.variables)
         self.predictors = self._predictors(designs)
         self.notes += [
             *self.variables.notes,
-            *(remark for component in spec.components for remark in component.remarks(data)),
+            *(remark for step in spec.steps for remark in step.remarks(data)),
             *(note for design in designs for note in design.notes),
         ]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Binding, (self.spec, self.data)
-
-    def _structure(self) -> Structure:
-        def link(parameter: Parameter) -> Link:
-            return self.spec.links.get(parameter.name) or link_called(parameter.link)
-
-        frame = self.frame
-        return build_structure(
-            self.components,
-            frame.parameters,
-            frame.contribution,
-            link,
-            self.data,
-            self.spec.by_site,
-        )
+        return Binding, (self.spec, self.data, self.given)
 
     def _design(self, layout: Layout) -> Design:
         with blaming(layout.parameter.name, self.spec.formula(layout.parameter)):
-            return design_for(self.spec, layout, self.variables)
+            return design_for(self.spec, layout, self.variables, self._own_fixes)
 
-    def _allows_abundance(self, designs: list[Design]) -> bool:
+    def _allows_abundance(self, of_capture: list[Variable]) -> bool:
         """N can be a parameter only if animals never caught need no covariates of their own."""
-        needed = [v for d in designs for v in d.variables if v.is_animals_own]
+        needed = [v for v in of_capture if v.is_animals_own or v.key == "age"]
         unknown = [v.key for v in needed if v.key != GROUP and not self._is_of_groups(v)]
-        kinds = self.pooled([]).is_missed.sum()
+        rows = self.pooled([])
+        kinds = rows.animals.take(rows.is_census)
+        counted = [own for key, own in kinds.columns.items() if key in (GROUP, CENSUS)]
         obstacle = None
         if unknown:
             obstacle = f"animals never caught have no value of {listing(dict.fromkeys(unknown))}"
-        elif kinds > len(np.unique(self.data.group_codes)):
+        elif kinds.size > len(distinct_rows(counted, kinds.size)[0]):
             obstacle = "the animals of a group were not all sampled on the same occasions"
         wants_abundance = self.spec.conditional is False or self.spec.mentions(ABUNDANCE.name)
         if wants_abundance and (obstacle or self.spec.conditional):
@@ -109,27 +132,35 @@ class Binding:
         return not obstacle and not self.spec.conditional
 
     def _is_of_groups(self, variable: Variable) -> bool:
-        if not self.data.groups:
+        if not self.data.groups or COHORT.key in variable.of_animal:
             return False
         pairs = self.variables.animals([GROUP, variable.key]).distinct()[0]
         return pairs.size == len(np.unique(self.data.group_codes))
 
     def pooled(self, variables: Iterable[Variable]) -> Rows:
         """The data's rows, pooled over everything but the given variables."""
-        keys = {key for variable in variables for key in variable.of_animal} - {COHORT.key}
+        keys = {key for variable in variables for key in variable.of_animal}
+        keys = {key for key in keys if not self.variables.is_of_history(key)}
         keys |= {GROUP} if self.data.groups else set()
-        return pool(self.data, self.variables.animals(sorted(keys)), self.frame.marked)
+        return self.pool(self.data, self.variables.animals(sorted(keys)))
+
+    def pool(self, data: Encounters, animals: Cells) -> Rows:
+        return pool(data, animals, self.frame.start, self._of_capture)
 
     def _predictors(self, designs: list[Design]) -> list[Predictor]:
-        guesses = [guess for component in self.components for guess in component.guess(self.data)]
-        guesses += [float(self.data.animals)] * len(self.frame.parameters)
+        hints: list[tuple[Step | None, float, float]] = [
+            (step, guess, unit)
+            for step in self.components
+            for guess, unit in zip(step.guess(self.data), step._units(self.data), strict=True)
+        ]
+        hints += [(None, float(self.data.animals), 1.0)] * len(self.frame.parameters)
         pairs = list(zip(designs, self.structure.layouts, strict=True))
         witnesses = [self._learn(design, layout) for design, layout in pairs]
         owned = spans([len(design.columns) for design in designs])
         return [
-            Predictor(design, layout, span, design.at(cells), guess)
-            for (design, layout), span, cells, guess in zip(
-                pairs, owned, witnesses, guesses, strict=True
+            Predictor(design, layout, span, cells, design.at(cells), *hint)
+            for (design, layout), span, cells, hint in zip(
+                pairs, owned, witnesses, hints, strict=True
             )
         ]
 
@@ -138,14 +169,19 @@ class Binding:
         rows, real = self.rows, ~self.rows.is_missed
         space = Space(layout, rows, design.cell_variables)
         with blaming(design.name, self.spec.formula(layout.parameter)):
-            design.learn(rows.animals.take(real), rows.data.counts[real], space.used_cells)
+            animals, counts = rows.animals.take(real), rows.data.counts[real]
+            if measured := [v.key for v in design.variables if v.of_class]:
+                animals = self.variables.animals([*animals.columns, *measured])
+                counts = self.data.counts
+            design.learn(animals, counts, space.used_cells)
             columns = [column for term in design.terms for column in matrix.all_columns(term)]
             slopes = matrix.evaluate(slopes_of(columns)[0], rows.animals)
             # A bounded link must hold for every animal, which two extremes show only on a line.
             is_bounded = np.isfinite(design.link.limits).any() and slopes.shape[1] > 2
+            is_bounded &= layout.parameter.is_probability
             chosen = np.arange(rows.size) if is_bounded else space.spanning_rows(slopes)
             cells = space.cells_of(chosen).only(design.variables).distinct()[0]
-            cells = cells.take(design.constraints(cells)[1])
+            cells = cells.take(design.are_free(cells))
             design.reduce(cells)
         return cells
 
@@ -170,7 +206,7 @@ class Binding:
     def likelihood_of(self, rows: Rows) -> Likelihood:
         """The likelihood of other rows from this study, with the same coefficients."""
         maps = self.linear_maps(rows)
-        return Likelihood(self.structure, self.observations, rows, maps, self._blocking)
+        return Likelihood(self.structure, self.components, rows, maps, self._blocking)
 
     @cached_property
     def _blocking(self) -> Blocking:
@@ -182,8 +218,8 @@ class Binding:
 
     @cached_property
     def constant(self) -> float:
-        return frames.constant(self.frame, self.components, self.data)
+        return frames.constant(self.frame, self.spec, self.data)
 
     @cached_property
     def sample_size(self) -> float:
-        return frames.sample_size(self.frame, self.components, self.data)
+        return frames.sample_size(self.frame, self.spec, self.data)

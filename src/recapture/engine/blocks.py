@@ -57,7 +57,7 @@ class Block:
         self, whole: Record, maps: Sequence[LinearMap], rows: slice, blocking: Blocking
     ) -> None:
         size = blocking.rows
-        self.real = len(whole.start[rows])
+        self.real = len(whole.count[rows])
         self._maps, self._chunk = maps, blocking.directions
         self._weights = [linear.weights(rows, size) for linear in maps]
         self._coefficients = spans([linear.size for linear in maps])
@@ -77,20 +77,19 @@ class Block:
                 else linear.fixed_values(rows, size)
             )
 
-        # Padding is an animal that enters after the study: it has probability 1 and no weight.
+        # Padding is an animal to which nothing happens, and which has no weight.
         self.record: Record = to_device(
             Record(
                 outcomes=padded(whole.outcomes, -1),
-                start=padded(whole.start, len(whole.intervals)),
-                last_caught=padded(whole.last_caught, -1),
+                last_alive=padded(whole.last_alive, -1),
                 count=padded(whole.count, 0),
-                missed=padded(whole.missed, False),
+                role=padded(whole.role, 0),
                 intervals=whole.intervals,
                 fixed=tuple(fixed(linear) for linear in maps),
             )
         )
         self.jacobian: Array | None = None
-        blocks = -(-len(whole.start) // size)
+        blocks = -(-len(whole.count) // size)
         if max(self._size, 1) * self._shape[0] * size * blocks <= _DENSE_ENTRIES:
             self._origin = self.predictors(np.zeros(self._size))
             self._kept = list(self.directions())

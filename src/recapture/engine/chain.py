@@ -1,6 +1,6 @@
 """The log of a product of matrices, one for each occasion, by the forward-backward algorithm.
 
-The chances of the hidden states are a list with an array (class x ... x row) for each phase.
+The chances of the hidden states are a dict with an array (class x ... x row) for each phase.
 Automatic differentiation through the loop would give the same gradient at several times the
 cost, since it stores and revisits every intermediate value.
 """
@@ -12,17 +12,36 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 
-Chances: TypeAlias = list[Any]
+Chances: TypeAlias = dict[int, Any]
 Transfer: TypeAlias = dict[tuple[int, int], Any]  # by (phase before, phase after); others are 0
+
+_MOST_SLICES = 16
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Mix:
-    """Movement along one class axis. Each phase has an array of origin x class x ... x row."""
+    """Movement along one class axis. A phase that moves has an array of origin x class x ... x row.
 
-    matrices: list[Any]
+    With one origin, the class is drawn anew whatever it was.
+    """
+
+    matrices: dict[int, Any]
+    happens: Any
     axis: int = field(metadata={"static": True})  # counted from the end
+    memory: int | None = field(metadata={"static": True})  # the axis that keeps the origin
+
+    def applied(self, own: Any, matrix: Any) -> Any:
+        origins = (
+            [own.sum(self.axis, keepdims=True)] if len(matrix) == 1 else _slices(own, self.axis)
+        )
+        parts = [part * matrix[origin] for origin, part in enumerate(origins)]
+        if self.memory is None:
+            return jnp.where(self.happens > 0, _added(parts), own)
+        parts = [_added(_slices(part, self.memory)) for part in parts]
+        return jnp.where(
+            self.happens > 0, jnp.concatenate([0 * parts[0], *parts], self.memory), own
+        )
 
 
 Stage: TypeAlias = Transfer | Mix
@@ -31,15 +50,13 @@ Stage: TypeAlias = Transfer | Mix
 def advance(chances: Chances, stages: Sequence[Stage]) -> Chances:
     for stage in stages:
         if isinstance(stage, Mix):
-            chances = [
-                _added([part * matrix[i] for i, part in enumerate(_slices(own, stage.axis))])
-                for own, matrix in zip(chances, stage.matrices, strict=True)
-            ]
+            chances = chances | {p: stage.applied(chances[p], m) for p, m in stage.matrices.items()}
         else:
-            arrivals: list[list[Any]] = [[] for _ in chances]
+            arrivals: dict[int, list[Any]] = {}
             for (origin, arrival), chance in stage.items():
-                arrivals[arrival].append(chances[origin] * chance)
-            chances = [_added(parts or [jnp.zeros_like(chances[0])]) for parts in arrivals]
+                if origin in chances:
+                    arrivals.setdefault(arrival, []).append(chances[origin] * chance)
+            chances = {phase: _added(parts) for phase, parts in arrivals.items()}
     return chances
 
 
@@ -53,8 +70,9 @@ def _added(parts: Sequence[Any]) -> Any:
 
 def _total(chances: Chances) -> Any:
     """Added slice by slice, which XLA fuses where it would not fuse a reduction."""
-    total = _added(chances)
-    return _added(_slices(total.reshape(-1, total.shape[-1]), 0))[0]
+    total = _added(list(chances.values()))
+    total = total.reshape(-1, total.shape[-1])
+    return total.sum(axis=0) if len(total) > _MOST_SLICES else _added(_slices(total, 0))[0]
 
 
 def _forward(initial: Chances, occasions: list[Stage]) -> tuple[Any, Any]:
@@ -62,7 +80,7 @@ def _forward(initial: Chances, occasions: list[Stage]) -> tuple[Any, Any]:
         after = advance(chances, stages)
         # Any rescaling prevents underflow, so derivatives may treat this one as a constant.
         scale = 1 / jax.lax.stop_gradient(_total(after))
-        return [own * scale for own in after], (chances, scale)
+        return {phase: own * scale for phase, own in after.items()}, (chances, scale)
 
     final, (before, scales) = jax.lax.scan(occasion, initial, occasions)
     total = _total(final)
@@ -71,11 +89,11 @@ def _forward(initial: Chances, occasions: list[Stage]) -> tuple[Any, Any]:
 
 def _backward(kept: Any, weights: Any) -> tuple[Chances, list[Stage]]:
     occasions, before, scales, total = kept
-    final = [jnp.broadcast_to(weights / total, own.shape[1:]) for own in before]
+    final = {p: jnp.broadcast_to(weights / total, own.shape[1:]) for p, own in before.items()}
 
     def occasion(ahead: Chances, inputs: Any) -> Any:
         stages, scale = inputs
-        ahead = [own * scale for own in ahead]
+        ahead = {phase: own * scale for phase, own in ahead.items()}
         (behind,) = jax.vjp(lambda chances: advance(chances, stages), ahead)[1](ahead)
         return behind, ahead
 

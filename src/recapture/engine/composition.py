@@ -1,14 +1,17 @@
-"""Checks that components combine, and that what is said of their parameters can be meant."""
+"""From components, and what is said of their parameters, to a specification."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import pandas as pd
 
-from recapture.components.base import Component, Observation, Parameter
+from recapture.components.base import Component, find, starts_marked
+from recapture.components.sessions import Sessions
+from recapture.components.vocabulary import Parameter
+from recapture.engine.compatibility import check_components, check_parts
 from recapture.engine.specification import ABUNDANCE, Specification, blaming
-from recapture.errors import ModelError, listing, option
+from recapture.errors import ModelError
 from recapture.formula.factors import checked_design
 from recapture.formula.links import MLOGIT, Link, link_called
 from recapture.formula.notation import Fix, Selector, fixed_values, parameter_called, parse_fix
@@ -24,31 +27,37 @@ def compose(
     link: Mapping[str, str],
     design: Mapping[str, pd.DataFrame],
     conditional: bool | None,
+    defaults: Mapping[str, str],
 ) -> Specification:
-    _check_components(components)
-    parameters = {
-        p.name: p for component in components for p in component.parameters if not p.is_given
-    }
-    if not any(component.from_first_capture for component in components):
-        parameters[ABUNDANCE.name] = ABUNDANCE
-    elif conditional is not None:
-        raise ModelError(
-            f"{option('conditional')} does not apply: this model starts at first capture."
-        )
+    check_components(components)
+    names = offered_names(components)
     own = [item for component in components for item in component.formulas.items()]
-    written = _by_parameter([*own, *formulas.items()], parameters)
+    written = _by_parameter([*own, *formulas.items()], names)
     for name, formula in written.items():
         with blaming(name, formula):
             if fixed_values(formula) is None:
                 parse_terms(formula)
-    return Specification(
+    links = {name: link_called(own) for name, own in _by_parameter(link.items(), names).items()}
+    designs = {n: checked_design(n, v) for n, v in _by_parameter(design.items(), names).items()}
+    spec = Specification(
         tuple(components),
         written,
-        named_fixes(fix, parameters),
-        {n: _link(parameters[n], v) for n, v in _by_parameter(link.items(), parameters).items()},
-        {n: checked_design(n, v) for n, v in _by_parameter(design.items(), parameters).items()},
+        named_fixes(fix, names),
+        links,
+        designs,
         conditional,
+        defaults=defaults,
     )
+    check_parts(spec)
+    parameters = {parameter.name: parameter for parameter in (*spec.parameters, ABUNDANCE)}
+    return replace(spec, links={n: _link(parameters[n], own) for n, own in links.items()})
+
+
+def offered_names(components: Sequence[Component]) -> list[str]:
+    """The parameters that a model of these components can have, in one form or another."""
+    names = [name for component in components for name in component._names()]
+    has_abundance = find(components, Sessions) or not starts_marked(components)
+    return list(dict.fromkeys([*names, *([ABUNDANCE.name] if has_abundance else [])]))
 
 
 def named_fixes(values: Mapping[str, float], parameters: Iterable[str]) -> tuple[Fix, ...]:
@@ -73,31 +82,11 @@ def _by_parameter(items: Iterable[tuple[str, Item]], parameters: Iterable[str]) 
     return named
 
 
-def _link(parameter: Parameter, name: str) -> Link:
-    link = link_called(name)
+def _link(parameter: Parameter, link: Link) -> Link:
     if parameter.outcomes and link.name in ("logit", "mlogit"):
         return MLOGIT
-    if parameter.outcomes or (parameter is ABUNDANCE and link.name != parameter.link):
+    if parameter.outcomes or (not parameter.is_probability and link.name != parameter.link):
         raise ModelError(f"{parameter.name} takes only the {parameter.link} link.")
     if link is MLOGIT:
         raise ModelError(f"The mlogit link is for shares that sum to 1, not for {parameter.name}.")
     return link
-
-
-def _check_components(components: Sequence[Component]) -> None:
-    for component in components:
-        if not isinstance(component, Component):
-            raise ModelError(
-                f"{component!r} is not a component. Write Model(Survival('t'), Capture()), "
-                "or use a family: CJS('phi(t) p(.)')."
-            )
-        for needed in component.needs:
-            if not any(isinstance(other, needed) for other in components):
-                raise ModelError(f"{type(component).__name__} needs {needed.__name__} beside it.")
-    names = Counter(p.name for component in components for p in component.parameters)
-    if any(times > 1 for times in names.values()):
-        raise ModelError(
-            f"Two components have the parameter {listing(n for n in names if names[n] > 1)}."
-        )
-    if not any(isinstance(c, Observation) and c.captures for c in components):
-        raise ModelError("A model needs Capture: without it no animal is ever seen.")

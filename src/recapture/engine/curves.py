@@ -8,7 +8,7 @@ from recapture.arrays import Array
 from recapture.data.histories import GROUP
 from recapture.engine.binding import Binding, Predictor
 from recapture.formula.cells import Cells, Variable, levels
-from recapture.formula.variables import TIME
+from recapture.formula.clock import TIME
 
 
 class Place(NamedTuple):

@@ -1,6 +1,6 @@
 """Frames: where the forward pass starts, and what its probabilities add to the likelihood."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,33 +8,63 @@ import numpy as np
 from scipy.special import gammaln
 
 from recapture.arrays import distinct_rows
-from recapture.components.base import Component, Parameter
+from recapture.components.base import find
 from recapture.components.category import Category
-from recapture.data.histories import Histories
-from recapture.engine.specification import ABUNDANCE
+from recapture.components.vocabulary import Parameter
+from recapture.data.encounters import Encounters
+from recapture.engine.rows import Role
+from recapture.engine.specification import ABUNDANCE, Specification
+from recapture.formula.clock import Start
 
 
 @dataclass(frozen=True)
 class Frame:
     name: str
-    marked: bool
-    # (array module, log probability, count, whether a row of misses, *parameters) -> by row
+    start: Start
+    # (array module, log probability, count, the row's role, *parameters) -> by row
     contribution: Callable[..., Any]
     parameters: tuple[Parameter, ...] = ()
 
+    @property
+    def marked(self) -> bool:
+        return self.start is Start.CAPTURE
 
-def _from_first_capture(xp: Any, log_probability: Any, count: Any, missed: Any) -> Any:
+    @property
+    def by_session(self) -> bool:
+        return self.start is Start.SESSION
+
+    @property
+    def has_abundance(self) -> bool:
+        return bool(self.parameters)
+
+
+def _from_first_capture(xp: Any, log_probability: Any, count: Any, role: Any) -> Any:
     return count * log_probability
 
 
-def _given_caught(xp: Any, log_probability: Any, count: Any, missed: Any) -> Any:
-    log_caught = xp.log(-xp.expm1(xp.where(missed, log_probability, -1)))
-    return count * xp.where(missed, -log_caught, log_probability)
+def _log_caught(xp: Any, log_probability: Any, role: Any) -> Any:
+    return xp.log(-xp.expm1(xp.where(role > 0, log_probability, -1)))
 
 
-def _with_abundance(xp: Any, log_probability: Any, count: Any, missed: Any, never: Any) -> Any:
-    arrangements = xp.where(missed, log_rising_factorial(xp, never + 1, count), 0)
-    return arrangements + xp.where(missed, never, count) * log_probability
+def _given_caught(xp: Any, log_probability: Any, count: Any, role: Any) -> Any:
+    of_misses = xp.where(role == Role.MISSED, -_log_caught(xp, log_probability, role), 0)
+    return count * xp.where(role > 0, of_misses, log_probability)
+
+
+def _never_caught(xp: Any, log_probability: Any, count: Any, never: Any) -> Any:
+    return log_rising_factorial(xp, never + 1, count) + never * log_probability
+
+
+def _with_abundance(xp: Any, log_probability: Any, count: Any, role: Any, never: Any) -> Any:
+    of_misses = _never_caught(xp, log_probability, count, never)
+    return xp.where(role > 0, of_misses, count * log_probability)
+
+
+def _with_sessions(xp: Any, log_probability: Any, count: Any, role: Any, never: Any) -> Any:
+    """The number caught in each session is binomial (Kendall, Pollock and Brownie 1995)."""
+    binomial = _never_caught(xp, log_probability, count, never)
+    binomial += count * _log_caught(xp, log_probability, role)
+    return xp.where(role == Role.CENSUS, binomial, _given_caught(xp, log_probability, count, role))
 
 
 def log_rising_factorial(xp: Any, start: Any, count: Any) -> Any:
@@ -57,28 +87,38 @@ def log_rising_factorial(xp: Any, start: Any, count: Any) -> Any:
     return main + tail(high) - tail(low) - xp.log(ratio)
 
 
-FIRST_CAPTURE = Frame("first-capture", True, _from_first_capture)
-CONDITIONAL = Frame("conditional", False, _given_caught)
-FULL = Frame("full", False, _with_abundance, (ABUNDANCE,))
+FULL = Frame("full", Start.STUDY, _with_abundance, (ABUNDANCE,))
+WITH_ABUNDANCE = {
+    Start.STUDY: FULL,
+    Start.SESSION: Frame("full", Start.SESSION, _with_sessions, (ABUNDANCE,)),
+}
+WITHOUT_ABUNDANCE = {
+    Start.CAPTURE: Frame("first-capture", Start.CAPTURE, _from_first_capture),
+    Start.STUDY: Frame("conditional", Start.STUDY, _given_caught),
+    Start.SESSION: Frame("conditional", Start.SESSION, _given_caught),
+}
 
 
-def _is_stratified(components: Sequence[Component]) -> bool:
-    return any(isinstance(component, Category) for component in components)
+def _is_partial(spec: Specification) -> bool:
+    return bool(find(spec.steps, Category)) and not spec.is_open
 
 
-def constant(frame: Frame, components: Sequence[Component], data: Histories) -> float:
+def constant(frame: Frame, spec: Specification, data: Encounters) -> float:
     """Partial stratification keeps the whole multinomial coefficient, as its paper does."""
-    if frame is not FULL or not _is_stratified(components):
-        return 0.0
-    cells = distinct_rows([data.group_codes, data.patterns], len(data.counts))[1]
-    return -float(gammaln(np.bincount(cells, data.counts) + 1).sum())
+    of_steps = sum(step._constant(data) for step in spec.steps)
+    if frame is not FULL or not _is_partial(spec):
+        return of_steps
+    cells = distinct_rows([data.group_codes, data.unmeasured().patterns], len(data.counts))[1]
+    return of_steps - float(gammaln(np.bincount(cells, data.counts) + 1).sum())
 
 
-def sample_size(frame: Frame, components: Sequence[Component], data: Histories) -> float:
+def sample_size(frame: Frame, spec: Specification, data: Encounters) -> float:
     """The n of AICc and BIC, by Program MARK's conventions."""
-    for component in components:
-        if (own := component.sample_size(data)) is not None:
+    if spec.is_open and not frame.marked:
+        return float(data.counts @ data.caught.sum(axis=1))
+    for step in spec.steps:
+        if (own := step.sample_size(data)) is not None:
             return own
     if frame.marked:
         return float(data.counts @ (data.caught & ~data.lost)[:, :-1].sum(axis=1))
-    return float(data.animals * (1 if _is_stratified(components) else data.occasions))
+    return float(data.animals * (1 if _is_partial(spec) else data.occasions))

@@ -1,21 +1,30 @@
 """Simulation of a planned study from true values that the user gives."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from recapture.arrays import Array
+from recapture.components.base import Truth, find
+from recapture.components.category import Category
+from recapture.components.mixture import Mixture
+from recapture.components.movement import Movement
+from recapture.data.encounters import Encounters
 from recapture.data.histories import Histories
+from recapture.data.study import check_categories
 from recapture.engine.binding import Binding, Predictor
-from recapture.engine.composition import named_fixes
+from recapture.engine.compatibility import check_parts
+from recapture.engine.composition import named_fixes, offered_names
 from recapture.engine.quantities import Coefficients
 from recapture.engine.replicates import keeping_covariates
 from recapture.engine.specification import ABUNDANCE, Specification
 from recapture.engine.template import Animals
 from recapture.errors import ModelError, listing, option
+from recapture.formula.clock import Start
 from recapture.formula.notation import fixed_values, parameter_called, to_number
-from recapture.formula.variables import CATEGORY, SHORT_NAMES
+from recapture.formula.variables import CATEGORY, SHORT_NAMES, STATE, TO
 
 TrueCoefficients = Mapping[str, Sequence[float] | Mapping[str, float]]
 
@@ -23,45 +32,78 @@ TrueCoefficients = Mapping[str, Sequence[float] | Mapping[str, float]]
 def chosen_animals(
     spec: Specification, releases: Animals | None, abundance: Animals | None
 ) -> Animals:
-    wanted, other = (releases, abundance) if spec.is_open else (abundance, releases)
-    names = ("releases", "abundance") if spec.is_open else ("abundance", "releases")
+    is_whole = spec.start is Start.STUDY
+    wanted, other = (abundance, releases) if is_whole else (releases, abundance)
     if wanted is None or other is not None or spec.mentions(ABUNDANCE.name):
-        raise ModelError(
-            f"To simulate this model give {option(names[0])}, and no other number of animals."
-        )
+        name = option("abundance" if is_whole else "releases")
+        raise ModelError(f"To simulate this model give {name}, and no other number of animals.")
     return wanted
 
 
-def with_values(spec: Specification, values: Mapping[str, float]) -> Specification:
-    names = [parameter.name for parameter in spec.parameters]
+def with_values(
+    spec: Specification, values: Mapping[str, float], coefficients: Iterable[str]
+) -> Specification:
+    names = offered_names(spec.components)
     fixes = sorted((*spec.fixes, *named_fixes(values, names)), key=lambda fix: len(fix.cells.where))
-    return replace(spec, fixes=tuple(fixes), conditional=None if spec.is_open else True)
+    spec = replace(
+        spec,
+        fixes=tuple(fixes),
+        conditional=None if spec.start is Start.CAPTURE else True,
+        implied=frozenset(parameter_called(name, names) for name in coefficients),
+    )
+    check_parts(spec)
+    return spec
 
 
-def named_categories(spec: Specification) -> list[str]:
-    """The categories that fixed values mention."""
-    named = [name for formula in spec.formulas.values() for name, _ in fixed_values(formula) or ()]
+def _truth(spec: Specification, order: Sequence[str]) -> Truth:
+    """The labels and values that the fixed cells mention. `order` gives labels outright."""
+    labels, values = defaultdict[str, set[str]](set), defaultdict[str, list[float]](list)
+    shares = {p.name: p.outcomes for p in spec.parameters if p.outcomes and not p.remainder}
+    unplaced = set[str]()
+    for name, formula in spec.formulas.items():
+        for label, value in fixed_values(formula) or ():
+            (labels[str(shares[name])] if name in shares else unplaced).add(label)
+            values[name].append(value)
     for fix in spec.fixes:
-        named += [value for key, value in fix.cells.where if SHORT_NAMES.get(key, key) == CATEGORY]
-    found = sorted(set(named) - {""})
-    if len(found) < 2 and any(
-        p.outcomes == CATEGORY for c in spec.components for p in c.parameters
-    ):
-        raise ModelError(
-            f"Name every category, as in lambda(M=0.4,F=0.6), or give {option('categories')}."
-        )
-    return found
+        values[fix.cells.parameter].append(fix.value)
+        for key, label in fix.cells.where:
+            labels[SHORT_NAMES.get(key, key)].add(label)
+    category, has_states = find(spec.components, Category), find(spec.components, Movement)
+    labels[CATEGORY] |= labels[category.column] if category else set()
+    labels[STATE] |= labels[TO]
+    if category or not find(spec.steps, Mixture) or not all(map(str.isdigit, unplaced - {""})):
+        labels[STATE if has_states else CATEGORY] |= unplaced - labels[CATEGORY]
+    named = {key: sorted(labels[key] - {""}) for key in (CATEGORY, STATE)}
+    if order:
+        named[CATEGORY if category else STATE] = list(order)
+    if has_states:
+        check_categories(named[STATE], "state")
+        if len(named[STATE]) < 2 - bool(has_states._options):
+            raise ModelError(
+                f"Name every state, as in S(A=0.8,B=0.6), or give {option('categories')}."
+            )
+    return Truth(named, values)
+
+
+def planned(spec: Specification, study: Histories) -> Encounters:
+    """A template as the model reads it, with its states and traits."""
+    data, truth = Encounters.of(study), _truth(spec, study.category_order)
+    for step in spec.steps:
+        data = step._planned(data, truth)
+    return data
 
 
 def generate(
     spec: Specification, study: Histories, given: TrueCoefficients, generator: np.random.Generator
 ) -> Histories:
-    binding = Binding(spec, study)
+    binding = Binding(spec, planned(spec, study), study)
     replicator = keeping_covariates(binding)
     names = [predictor.design.name for predictor in binding.predictors]
     given = {parameter_called(name, names): values for name, values in given.items()}
     coefficients = np.concatenate([_coefficients(p, given) for p in binding.predictors])
-    simulated = replicator.simulator.draw(coefficients, replicator.caught, generator)
+    simulated = replicator.simulator.draw(
+        coefficients, replicator.caught, generator, binding.frame.by_session
+    )
     if not len(simulated.kind):
         raise ModelError("No animal was caught in the simulation. Raise the abundance or p.")
     return replicator.histories(simulated)

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import Observation
+from recapture.components.base import Step
+from recapture.components.vocabulary import When
 from recapture.engine.blocks import Block, Blocking
 from recapture.engine.forward import Record
 from recapture.engine.kernels import kernels_for
@@ -28,7 +29,7 @@ class Likelihood:
     def __init__(
         self,
         structure: Structure,
-        observations: Sequence[Observation],
+        steps: Sequence[Step],
         rows: Rows,
         maps: Sequence[LinearMap],
         blocking: Blocking,
@@ -36,7 +37,7 @@ class Likelihood:
         self.rows, self.maps = rows, maps
         self.size = sum(linear.size for linear in maps)
         self._kernels, self._blocking = kernels_for(structure), blocking
-        whole = _record(observations, rows)
+        whole = _record(steps, rows)
         self.blocks = [
             Block(whole, maps, slice(start, start + blocking.rows), blocking)
             for start in range(0, rows.size, blocking.rows)
@@ -84,7 +85,7 @@ class Likelihood:
         size = self._blocking.rows
         values, scores = [], []
         for block in self.blocks:
-            alone = block.record._replace(count=np.ones(size), missed=np.zeros(size, dtype=bool))
+            alone = block.record._replace(count=np.ones(size), role=np.zeros(size, dtype=np.int8))
             _, by_row, slope = self._first_order(block, coefficients, alone)
             parts = [np.einsum("kcr,cr->rk", chunk, slope) for chunk in block.directions()]
             values.append(by_row[: block.real])
@@ -102,17 +103,12 @@ class Likelihood:
         return [np.asarray(result) for result in results]
 
 
-def _record(observations: Sequence[Observation], rows: Rows) -> Record:
-    outcomes = [
-        np.where(rows.happened(step.when), step.read(rows.data).astype(np.int8), np.int8(-1)).T
-        for step in observations
-    ]
+def _record(steps: Sequence[Step], rows: Rows) -> Record:
     return Record(
-        outcomes=np.stack(outcomes),
-        start=rows.start.astype(np.int32),
-        last_caught=rows.last_caught.astype(np.int32),
+        outcomes=np.stack([rows.outcomes(own).T for own in steps if own.when is not When.START]),
+        last_alive=rows.last_alive.astype(np.int32),
         count=rows.data.counts,
-        missed=rows.is_missed,
-        intervals=np.concatenate([[1.0], rows.data.intervals]),
+        role=rows.role,
+        intervals=rows.data.leading_intervals,
         fixed=(),
     )

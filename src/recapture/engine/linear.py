@@ -40,7 +40,7 @@ class LinearMap:
         distinct, which = space.cells.take(used).only(design.cell_variables).distinct()
         fixed, follows = design.constraints(distinct)
         self.fixed: Array = np.full(space.used.shape, np.nan)
-        self.fixed[~space.layout.applies] = 1
+        self.fixed[~space.layout.applies] = space.layout.parameter.elsewhere
         self.fixed.flat[used] = fixed[which]
 
         values = np.zeros((distinct.size, len(columns)))
@@ -74,6 +74,12 @@ class LinearMap:
         """Cell x row."""
         slopes = (self.table @ coefficients + self.offset).reshape(self.cells, self.width)
         return np.asarray(slopes @ weights)
+
+    def predictors(self, coefficients: Array, weights: Any) -> Array:
+        """Cell x (draw, row), for coefficients given as draw x coefficient."""
+        slopes = ((self.table @ coefficients.T).T + self.offset).reshape(-1, self.width)
+        by_draw = np.asarray(slopes @ weights).reshape(len(coefficients), self.cells, -1)
+        return by_draw.swapaxes(0, 1).reshape(self.cells, -1)
 
     def directions(self, columns: slice, weights: Any) -> Array:
         """The predictor's derivatives for some coefficients: coefficient x cell x row."""

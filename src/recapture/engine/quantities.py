@@ -30,6 +30,7 @@ class Quantities(ABC):
     least: Array | float = -np.inf  # known from the data; it cuts intervals short
     estimable: Array | bool = True
     is_coefficient = False
+    has_prior = True  # whether draws of the coefficients from their prior give its own
     is_linear = False  # whether working values are linear in the coefficients
     exposure = 1.0  # the power that a probability is raised to in the likelihood, typically
 
@@ -76,7 +77,7 @@ class ParameterCells(Quantities):
         self.is_linear = cells.link is not MLOGIT
         self.is_fixed, self.estimable = self.cells.is_fixed, self.cells.estimable
         if predictor.parameter.per_unit_time:
-            self.exposure = float(binding.data.intervals.mean() or 1)
+            self.exposure = binding.data.typical_interval
 
     def values(self, coefficients: Array) -> Array:
         return self.cells.values(coefficients[:, self._span])

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from recapture.arrays import Array, as_strings, distinct_rows
-from recapture.data.histories import CAUGHT, MISSED, UNSAMPLED, Histories, Source
+from recapture.data.histories import CAUGHT, UNSAMPLED, Histories, Source
 from recapture.engine import frames
 from recapture.engine.binding import Binding
-from recapture.engine.rows import Rows, bare, pool
+from recapture.engine.rows import Rows
 from recapture.engine.simulation import Simulated, Simulator
 from recapture.errors import ModelError
-from recapture.formula.variables import COHORT
+from recapture.formula.clock import COHORT, capture_keys, first_occasions
 
 SIMULATED = Source("simulated data", "row")
 
@@ -39,6 +39,12 @@ def check_simulable(binding: Binding) -> None:
             f"The {binding.spec.family} family models only part of each history, so it cannot be "
             "simulated or checked. Use release."
         )
+    if binding.data.is_tracked and (gaps := (binding.data.between == UNSAMPLED).any(axis=1)).any():
+        binding.data.refuse(
+            gaps,
+            "has a gap in its tracking, which only a survivor can show, so the study cannot be "
+            "simulated or checked. Give each stretch of tracking a record of its own.",
+        )
 
 
 def keeping_covariates(binding: Binding) -> "Replicator":
@@ -57,13 +63,14 @@ class Replicator:
         """Animals are of one kind if alike to the model, and in each column of `apart`. They share
         rates of loss if alike in group, the model's factors and each column of `losses_by`.
         """
-        self._binding, data, marked = binding, binding.data, binding.frame.marked
+        self._binding, data, start = binding, binding.data, binding.frame.start
         animals = binding.variables.animals(list(binding.rows.animals.columns))
-        blank = np.where(data.symbols == UNSAMPLED, UNSAMPLED, MISSED)
-        if marked:
-            blank[np.arange(len(blank)), data.first] = CAUGHT
+        blank, begins = data.blank.copy(), first_occasions(data, start)
+        if binding.frame.marked:
+            is_given = any(s._given(data) is not None for s in binding.components)
+            blank[np.arange(len(blank)), data.first] = data.first_symbols if is_given else CAUGHT
         else:
-            animals = animals.updated({COHORT.key: np.inf})
+            animals = animals.updated(dict.fromkeys(capture_keys(data, start), np.inf))
         factors = [
             animals[v]
             for v in binding.used_variables
@@ -77,8 +84,8 @@ class Replicator:
         )[1]
         self.caught = np.bincount(self.kind, data.counts)
         removed = np.zeros(len(self.examples), dtype=bool)
-        study = bare(data, blank[self.examples], self.caught, removed, self.examples)
-        self.kinds = Rows(study, animals.take(self.examples), marked)
+        study = data.with_record(blank[self.examples], self.caught, removed, self.examples)
+        self.kinds = Rows.plain(study, animals.take(self.examples), start, begins[self.examples])
         self.simulator = Simulator(binding, self.kinds)
 
     def population(self, coefficients: Array) -> Array:
@@ -115,7 +122,7 @@ class Replicator:
 
     def rows(self, simulated: Simulated) -> Rows:
         animals = self.kinds.animals.take(simulated.kind)
-        return pool(simulated.data, animals, self.kinds.marked)
+        return self._binding.pool(simulated.data, animals)
 
     def histories(self, simulated: Simulated) -> Histories:
         """The replicate as data for any model, with the covariates that its animals have."""
@@ -128,7 +135,6 @@ class Replicator:
         return replace(
             simulated.data,
             covariates=covariates,
-            study_categories=(),
             source=SIMULATED,
             notes=(),
-        )
+        ).as_written()

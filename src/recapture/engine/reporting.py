@@ -6,15 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recapture import text
+from recapture.components.base import find
+from recapture.components.entry import Enter
 from recapture.data.histories import GROUP
 from recapture.engine.abundance import Abundance
 from recapture.engine.binding import Binding, Predictor
+from recapture.engine.census import Census
 from recapture.engine.quantities import Keys, ParameterCells, Quantities
 from recapture.engine.rows import Rows
 from recapture.engine.space import Space
 from recapture.errors import ModelError, suggestion
 from recapture.formula.cells import Cells, Variable, levels
-from recapture.formula.variables import CATEGORY, COHORT, TIME, key_called
+from recapture.formula.clock import COHORT, TIME
+from recapture.formula.variables import CATEGORY, PREVIOUS, STATE, TO, key_called
 
 Wanted = Mapping[Variable, Sequence[float]]
 
@@ -48,7 +52,14 @@ def reported(binding: Binding, at: Mapping[str, Any] | None = None) -> list[Quan
         listing_of(binding, p, p.design.variables, binding.rows, wanted).table(binding, p)
         for p in own_predictors(binding)
     ]
-    return tables if binding.frame.marked else [*tables, Abundance(binding)]
+    return [*tables, *population(binding)]
+
+
+def population(binding: Binding) -> list[Quantities]:
+    """The tables of the numbers of animals."""
+    if binding.frame.marked:
+        return []
+    return Census(binding).tables() if find(binding.components, Enter) else [Abundance(binding)]
 
 
 def listing_of(
@@ -63,8 +74,8 @@ def listing_of(
     given = [variable for variable in wanted if variable in own]
     rest = [variable for variable in variables if variable not in given]
     shown = _shown(binding, rest)
-    listed = [variable for variable in (*shown, *rest) if not variable.is_continuous]
-    means = {v.key: binding.variables.mean(v) for v in rest if v.is_continuous}
+    listed = [variable for variable in (*shown, *rest) if variable.is_listed]
+    means = {v.key: binding.variables.mean_of(v.key) for v in rest if not v.is_listed}
     cells = Space(predictor.layout, rows, listed).used_cells.updated(means)
     cells = cells.only([*shown, *rest]).distinct()[0]
     for variable in given:
@@ -87,9 +98,9 @@ def _shown(binding: Binding, variables: Iterable[Variable]) -> list[Variable]:
     for variable in variables:
         shown |= {key: binding.variables.built_in(key) for key in variable.shown_with}
         shown |= {variable.key: variable} if variable.is_shown else {}
-    order = {GROUP: 0, CATEGORY: 2, COHORT.key: 4, TIME.key: 6}
+    order = {GROUP: 0, CATEGORY: 2, PREVIOUS: 3.1, STATE: 3.2, TO: 3.3, COHORT.key: 4, TIME.key: 6}
 
-    def rank(variable: Variable) -> int:
+    def rank(variable: Variable) -> float:
         if variable.of_time:
             return order.get(variable.key, 5 if COHORT.key in variable.of_animal else 7)
         return order.get(variable.key, 1 if variable.of_animal else 3)

@@ -1,126 +1,195 @@
 """From what the user wrote for one parameter to its design on a data set."""
 
-import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from recapture.components.base import Parameter, When
+from recapture.components.vocabulary import Parameter, When
 from recapture.data.histories import GROUP, Histories
 from recapture.engine.specification import ABUNDANCE, Specification
 from recapture.engine.structure import Layout
 from recapture.errors import ModelError, listing, option
 from recapture.formula.cells import Variable
-from recapture.formula.design import Design
+from recapture.formula.clock import COUNTED_SESSION, SESSION, TIME, Start
+from recapture.formula.design import Design, Shares
 from recapture.formula.factors import Resolve
+from recapture.formula.links import LOG
 from recapture.formula.notation import Fix, Selector, fixed_values
 from recapture.formula.terms import ParsedTerm, build_terms, parse_terms, table_terms
-from recapture.formula.variables import CATEGORY, Variables
+from recapture.formula.variables import CATEGORY, MIXTURE, SHORT_NAMES, STATE, Variables
 
 
 def resolver(layout: Layout, variables: Variables, built_in_only: bool = False) -> Resolve:
     """Finds variables by name, and refuses those that this parameter cannot vary by."""
+    parameter = layout.parameter
 
     def resolve(name: str) -> Variable:
         variable = variables.built_in(name) if built_in_only else variables.called(name)
         is_hidden = not variable.of_animal and not variable.of_time
-        if (variable.of_time and layout.when is When.START) or (
-            is_hidden and variable.key not in dict(layout.dimensions)
+        if (
+            (variable.of_time and layout.when is When.START)
+            or (is_hidden and (variable.of_class or variable.key) not in dict(layout.dimensions))
+            or (variable.key == "b" and variable.of_time and layout.when < When.OCCASION)
         ):
-            raise ModelError(f"{layout.parameter.name} cannot vary by '{name}'.")
+            raise ModelError(f"{parameter.name} cannot vary by '{name}'.")
+        if parameter.is_steady and variable.of_time and variable.key != SESSION:
+            raise ModelError(
+                f"with rho, each animal has one chance of capture, so {parameter.name} cannot "
+                f"vary by '{name}'. Use sigma or a mixture."
+            )
         return variable
 
     return resolve
 
 
-def design_for(spec: Specification, layout: Layout, variables: Variables) -> Design:
+def design_for(
+    spec: Specification, layout: Layout, variables: Variables, own_fixes: Sequence[Fix]
+) -> Design:
+    """`own_fixes` are the values that the model's steps set, which prevail."""
     parameter, resolve = layout.parameter, resolver(layout, variables)
     name, formula = parameter.name, spec.formula(parameter)
+    shares = _shares(layout, variables)
     given = fixed_values(formula) if name in spec.formulas else None
-    fixes = [*_fixes_in_brackets(parameter, given or [], variables.data)]
+    fixes = [*_fixes_in_brackets(layout, shares, given or [], variables)]
     fixes += [fix for fix in spec.fixes if fix.cells.parameter == name]
     if parameter is ABUNDANCE:
-        return _abundance_design(spec, layout, fixes, variables)
+        return abundance_design(spec, layout, fixes, variables)
     for fix in fixes:
-        if not 0 <= fix.value <= (1 if parameter.is_probability else math.inf):
-            raise ModelError(f"{name} is a probability, so it cannot be fixed at {fix.value:g}.")
+        _check_range(parameter, fix.value)
+    fixes += [fix for fix in own_fixes if fix.cells.parameter == name]
     is_default = given is not None or not (name in spec.formulas or name in spec.designs)
     all_fixed = any(not fix.cells.where for fix in fixes) and not parameter.outcomes
     parsed = () if all_fixed else parse_terms(spec.default(parameter) if is_default else formula)
-    outcome = variables.built_in(parameter.outcomes) if parameter.outcomes else None
-    if outcome and layout.when is When.START:
-        parsed = _crossed(parsed, outcome.key)
+    if shares and not shares.has_remainder:
+        parsed = _crossed(parsed, shares.outcome.key)
     built_in = resolver(layout, variables, built_in_only=True)
     terms = build_terms(parsed, built_in if is_default else resolve, built_in)
     if name in spec.designs:
         terms += table_terms(spec.designs[name], built_in if parameter.is_given else resolve)
-    return Design(name, terms, fixes, layout.link, outcome, resolve)
+    return Design(name, terms, fixes, layout.link, shares, resolve)
+
+
+def _check_range(parameter: Parameter, value: float) -> None:
+    if parameter.is_probability and not 0 <= value <= 1:
+        raise ModelError(f"{parameter.name} is a probability, so it cannot be fixed at {value:g}.")
+    if parameter.link == LOG.name and value < 0:
+        raise ModelError(f"{parameter.name} cannot be negative, and is fixed at {value:g}.")
+
+
+def _shares(layout: Layout, variables: Variables) -> Shares | None:
+    parameter = layout.parameter
+    if parameter.outcomes is None:
+        return None
+    if parameter.outcomes == TIME.key:
+        return Shares(TIME, layout.first_time + np.flatnonzero(layout.has_time), None, True)
+    remainder = variables.built_in(parameter.remainder) if parameter.remainder else None
+    outcome = variables.built_in(parameter.outcomes)
+    return Shares(outcome, np.arange(len(outcome.labels)), remainder)
 
 
 def _crossed(terms: tuple[ParsedTerm, ...], outcome: str) -> tuple[ParsedTerm, ...]:
-    """A term moves shares only if it differs between them. A bare constant means equal shares."""
-    if terms == ((),):
+    """A term moves shares only if it differs between them.
+
+    For categories a bare constant means equal shares, as in the paper on partial stratification.
+    """
+    if terms == ((),) and outcome == CATEGORY:
         return ()
     crossed = (
-        ((outcome, True), *(factor for factor in term if factor[0] not in (outcome, outcome[0])))
+        ((outcome, True), *(own for own in term if SHORT_NAMES.get(own[0], own[0]) != outcome))
         for term in terms
     )
     return tuple(dict.fromkeys(crossed))
 
 
 def _fixes_in_brackets(
-    parameter: Parameter, given: list[tuple[str, float]], data: Histories
+    layout: Layout, shares: Shares | None, given: list[tuple[str, float]], variables: Variables
 ) -> Iterator[Fix]:
-    names, values = [name for name, _ in given], [value for _, value in given]
-    if given and not any(names):
-        if len(given) == 1 and not parameter.outcomes:
-            yield Fix(Selector(parameter.name), values[0])
-            return
-        names, values = _named_in_order(parameter, values, data)
+    name = layout.parameter.name
+    names, values = [label for label, _ in given], [value for _, value in given]
+    if len(given) == 1 and not any(names) and (shares is None or shares.has_remainder):
+        yield Fix(Selector(name), values[0])
+        return
+    if not given:
+        return
+    term = _class_meant(layout, shares, names, variables)
+    if not any(names):
+        names, values = _named_in_order(layout.parameter, term, values, variables.data)
     if not all(names) or len(set(names)) < len(names):
-        raise ModelError("give each value the name of another category, as in M=0.4,F=0.6.")
-    for name, value in zip(names, values, strict=True):
-        yield Fix(Selector(parameter.name, ((CATEGORY, name),)), value)
+        raise ModelError(f"give each value the name of another {term.key}, as in M=0.4,F=0.6.")
+    for label, value in zip(names, values, strict=True):
+        yield Fix(Selector(name, ((term.key, label),)), value)
+
+
+def _class_meant(
+    layout: Layout, shares: Shares | None, names: list[str], variables: Variables
+) -> Variable:
+    """The class whose labels name the values in a parameter's brackets."""
+    if shares and not shares.has_remainder:
+        return shares.outcome
+    keys = [key for key in (CATEGORY, STATE, MIXTURE) if key in dict(layout.dimensions)]
+    if shares or (not keys and not any(names)):
+        raise ModelError(f"the brackets hold one value. Fix single cells with {option('fix')}.")
+    classes = [variables.built_in(key) for key in keys or [CATEGORY]]
+    return next((own for own in classes if set(names) <= set(own.labels)), classes[0])
 
 
 def _named_in_order(
-    parameter: Parameter, values: list[float], data: Histories
+    parameter: Parameter, term: Variable, values: list[float], data: Histories
 ) -> tuple[list[str], list[float]]:
-    categories = list(data.categories)
-    if len(values) > len(categories):
+    labels = list(term.labels)
+    if len(values) > len(labels):
+        kinds = "categories" if term.key == CATEGORY else f"values of {term.key}"
         raise ModelError(
-            f"there are {len(values)} values for {len(categories)} categories. "
+            f"there are {len(values)} values for {len(labels)} {kinds}. "
             f"Fix single cells with {option('fix')}."
         )
-    if parameter.outcomes and np.allclose(values, 1 / len(categories), atol=1e-9, rtol=0):
-        return categories, [1 / len(categories)] * len(categories)
-    if not data.category_order:
+    if parameter.outcomes and np.allclose(values, 1 / len(labels), atol=1e-9, rtol=0):
+        return labels, [1 / len(labels)] * len(labels)
+    if term.key != MIXTURE and data.category_order != term.labels:
+        order = f", or give the order with {option('categories')}" if term.key == CATEGORY else ""
         raise ModelError(
-            f"which of {listing(categories)} is {values[0]:g}? Name it, as in "
-            f"{parameter.name}({categories[-1]}={values[0]:g}), or give the order with "
-            f"{option('categories')}."
+            f"which of {listing(labels)} is {values[0]:g}? Name it, as in "
+            f"{parameter.name}({labels[-1]}={values[0]:g}){order}."
         )
-    return categories[: len(values)], values
+    return labels[: len(values)], values
 
 
-def _abundance_design(
+def abundance_design(
     spec: Specification, layout: Layout, fixes: list[Fix], variables: Variables
 ) -> Design:
-    """The coefficients are the log of the number never caught, one for each group."""
+    """The coefficients are the log of the number never caught, for each group and session."""
     data, formula = variables.data, spec.formula(ABUNDANCE)
-    free = ("g", GROUP) if data.groups else ("g", GROUP, ".", "~1")
-    if (formula not in free and fixed_values(formula) is None) or ABUNDANCE.name in spec.designs:
+    by = [variables.built_in(GROUP)] if data.groups else []
+    by += [COUNTED_SESSION] if spec.start is Start.SESSION else []
+    known = {variable.key: variable for variable in by}
+    words = {SHORT_NAMES.get(word, word) for word in re.findall(r"\w+", formula)}
+    is_free = words - {"1"} in ({*known}, {*known, GROUP}, {GROUP}) and "+" not in formula
+    if not (is_free or fixed_values(formula)) or ABUNDANCE.name in spec.designs:
         raise ModelError("N takes no formula: each group has its own, which can be fixed.")
-    resolve = resolver(layout, variables, built_in_only=True)
-    caught = np.bincount(data.group_codes, data.counts, minlength=len(data.groups))
+
+    def resolve(name: str) -> Variable:
+        key = SHORT_NAMES.get(name, name)
+        return known.get(key) or resolver(layout, variables, built_in_only=True)(name)
+
     never = []
     for fix in fixes:
-        keys = [resolve(name).key for name, _ in fix.cells.where]
-        if keys != ([GROUP] if data.groups else []):
-            raise ModelError(f"fix N {'by group, as N[g=NAME]' if data.groups else 'as a whole'}.")
-        known = caught[int(resolve(GROUP).encode(fix.cells.where[0][1])) if keys else 0]
-        if fix.value < known:
-            raise ModelError(f"N cannot be {fix.value:g}: {known:g} animals were caught.")
-        never.append(Fix(fix.cells, fix.value - known))
-    terms = build_terms((((GROUP, True),) if data.groups else (),), resolve, resolve)
+        where = {resolve(name).key: value for name, value in fix.cells.where}
+        if set(where) != set(known):
+            example = ",".join("g=NAME" if key == GROUP else f"{key}=1" for key in known)
+            raise ModelError(
+                f"fix N {f'by {listing(known)}, as N[{example}]' if by else 'as a whole'}."
+            )
+        caught = number_caught(data, {key: known[key].encode(own) for key, own in where.items()})
+        if fix.value < caught:
+            raise ModelError(f"N cannot be {fix.value:g}: {caught:g} animals were caught.")
+        never.append(Fix(fix.cells, fix.value - caught))
+    terms = build_terms((tuple((key, True) for key in known),), resolve, resolve)
     return Design(ABUNDANCE.name, terms, never, layout.link, None, resolve)
+
+
+def number_caught(data: Histories, cell: Mapping[str, float]) -> float:
+    """The animals that one cell of N is known to hold. `cell` has a group's code and a session."""
+    times = data.sessions + 1 == cell[SESSION] if SESSION in cell else slice(None)
+    is_member = data.group_codes == cell.get(GROUP, 0)
+    return float(data.counts @ (is_member & data.caught[:, times].any(axis=1)))

@@ -1,21 +1,45 @@
 """The rows that a likelihood sums over: histories pooled as far as the model allows."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
-import pandas as pd
 
 from recapture.arrays import Array, as_strings, distinct_rows
-from recapture.components.base import When
-from recapture.data.histories import MISSED, UNSAMPLED, Histories
+from recapture.components.base import Observation, Step
+from recapture.components.vocabulary import When
+from recapture.data.encounters import Encounters
+from recapture.data.histories import UNSAMPLED
 from recapture.formula.cells import Cells
-from recapture.formula.variables import COHORT
+from recapture.formula.clock import (
+    CENSUS,
+    COHORT,
+    Start,
+    capture_keys,
+    first_occasions,
+    history_columns,
+    periods,
+)
 
-_NO_COVARIATES = pd.DataFrame()
+
+class Role(IntEnum):
+    REAL = 0
+    MISSED = 1  # It gives the chance of no capture, and counts the animals first caught.
+    CENSUS = 2  # The same for one session of several, counting all that were caught in it.
 
 
 def _none() -> Array:
     return np.empty(0, dtype=int)
+
+
+def possible_times(data: Encounters, when: When) -> Array:
+    """The occasions on which, or on the way to which, a step can happen at all."""
+    if when >= When.OCCASION:
+        return np.ones(data.occasions, dtype=bool)
+    possible = np.append(when is When.SESSION, data.intervals > 0)
+    possible[-1] &= when < When.ARRIVAL or not data.live_dead
+    return possible
 
 
 @dataclass(frozen=True)
@@ -26,89 +50,136 @@ class Rows:
     animal, with the count of those caught, to give the chance of never being caught.
     """
 
-    data: Histories
+    data: Encounters
     animals: Cells
-    marked: bool  # Rows start at first capture, which is then taken as given.
+    taken_up: Start
+    start: Array
+    role: Array
     missed_row: Array = field(default_factory=_none)  # for each real row, its row of misses
     pooled_into: Array = field(default_factory=_none)  # for each row that `pool` was given
+    tallied: tuple[Array, Array] = (_none(), _none())  # real rows, and the rows that count them
+
+    @classmethod
+    def plain(cls, data: Encounters, animals: Cells, taken_up: Start, start: Array) -> "Rows":
+        return cls(data, animals, taken_up, start, np.zeros(animals.size, dtype=np.int8))
+
+    def take(self, rows: Array) -> "Rows":
+        data, animals = self.data.bare(rows), self.animals.take(rows)
+        return Rows(data, animals, self.taken_up, self.start[rows], self.role[rows])
 
     @property
     def size(self) -> int:
         return self.animals.size
 
     @property
+    def marked(self) -> bool:
+        return self.taken_up is Start.CAPTURE
+
+    @property
     def is_missed(self) -> Array:
-        return np.arange(self.size) >= (self.size if self.marked else len(self.missed_row))
+        return np.asarray(self.role != Role.REAL)
 
     @property
-    def start(self) -> Array:
-        return self.data.first if self.marked else np.zeros(self.size, dtype=int)
+    def is_census(self) -> Array:
+        """The rows that abundance sums over."""
+        by_session = self.taken_up is Start.SESSION
+        return np.asarray(self.role == (Role.CENSUS if by_session else Role.MISSED))
 
     @property
-    def last_caught(self) -> Array:
-        return np.where(self.is_missed, -1, self.data.last)
+    def last_alive(self) -> Array:
+        return np.where(self.is_missed, -1, self.data.last_alive)
+
+    @property
+    def in_first_period(self) -> Array:
+        """Row x occasion: in the closed period in which the model takes the row up."""
+        period = periods(self.data, self.taken_up)
+        return np.asarray(period == period[self.start, None])
 
     def counts_from(self, given: Array) -> Array:
         """These rows' counts, were `pool` given the same rows with other counts."""
-        counts = np.bincount(self.pooled_into, given, self.size)
-        return counts + np.bincount(self.missed_row, counts[: len(self.missed_row)], self.size)
+        counts, (real, counting) = np.bincount(self.pooled_into, given, self.size), self.tallied
+        return counts + np.bincount(counting, counts[real], self.size)
 
     def scheduled(self, when: When) -> Array:
         """Row x occasion: where a step could happen, whatever the captures turn out to be."""
-        times, start = np.arange(self.data.occasions), self.start[:, None]
-        sampled = self.data.symbols != UNSAMPLED
-        if when is When.INTERVAL:
-            return np.asarray(times > start)
-        if when is When.OCCASION and self.marked:
-            return np.asarray(sampled & (times > start))
+        data, times, start = self.data, np.arange(self.data.occasions), self.start[:, None]
         if when is When.FIRST_CAPTURE and self.marked:
             return np.asarray(times == start)
-        return np.asarray(sampled & (times >= start))
+        is_later = when < When.SESSION or (when is When.OCCASION and self.marked)
+        scheduled: Array = times > start if is_later else times >= start
+        if when >= When.OCCASION:
+            scheduled &= data.symbols != UNSAMPLED
+        elif when is When.REPORT and data.live_dead:
+            scheduled &= data.between != UNSAMPLED
+        if self.taken_up is Start.SESSION:
+            scheduled &= self.in_first_period | ~self.is_missed[:, None]
+            scheduled &= self.in_first_period | (when is not When.FIRST_CAPTURE)
+        return scheduled
 
-    def happened(self, when: When) -> Array:
-        """Row x occasion: where an observation was made."""
-        data, times = self.data, np.arange(self.data.occasions)
-        made = self.scheduled(when) & ~(data.removed[:, None] & (times > data.last[:, None]))
+    def outcomes(self, step: Step) -> Array:
+        """Row x occasion: -1 where a step did not happen, and else what was observed, or 0."""
+        data, times, when = self.data, np.arange(self.data.occasions), step.when
+        made = self.scheduled(when) & possible_times(data, when)
+        if not isinstance(step, Observation):
+            return made.astype(np.int8) - 1
+        made &= ~(data.removed[:, None] & (times > data.last[:, None]))
         if when is When.FIRST_CAPTURE:
             made &= times == data.first[:, None]
-        return np.asarray(made if when is When.OCCASION else made & data.caught)
+        if when > When.OCCASION:
+            made &= data.caught
+        if when < When.OCCASION:
+            made &= (times > data.first[:, None]) & ~self.is_missed[:, None]
+        return np.where(made, step.read(data).astype(np.int8), np.int8(-1))
 
 
-def bare(
-    study: Histories, symbols: Array, counts: Array, removed: Array, places: Array
-) -> Histories:
-    """Other rows in the same study. Their covariates travel apart, already coded."""
-    return replace(
-        study,
-        symbols=symbols,
-        counts=counts,
-        removed=removed,
-        places=places,
-        covariates=_NO_COVARIATES,
-        study_categories=study.categories,
-    )
+def pool(
+    data: Encounters, animals: Cells, taken_up: Start, of_capture: Collection[str] = ()
+) -> Rows:
+    """Pool the rows that agree in history and in every column of `animals`.
 
-
-def pool(data: Histories, animals: Cells, marked: bool) -> Rows:
-    """Pool the rows that agree in history and in every column of `animals`."""
+    In a robust design, `of_capture` are the columns that the chance of capture depends on.
+    """
     first, row = distinct_rows([*animals.columns.values(), data.patterns], animals.size)
-    symbols, removed, places = data.symbols[first], data.removed[first], data.places[first]
     counts = np.bincount(row, data.counts)
-    animals = animals.take(first).updated({COHORT.key: data.first[first] + 1.0})
-    if marked:
-        return Rows(bare(data, symbols, counts, removed, places), animals, True, _none(), row)
-    misses = np.where(symbols == UNSAMPLED, UNSAMPLED, MISSED)
-    own = [values for key, values in animals.columns.items() if key != COHORT.key]
-    kinds, kind = distinct_rows([*own, as_strings(misses)], animals.size)
-    both = np.concatenate([np.arange(animals.size), kinds])
-    cohorts = np.concatenate([animals[COHORT], np.full(len(kinds), np.inf)])
-    whole = bare(
-        data,
-        np.concatenate([symbols, misses[kinds]]),
-        np.concatenate([counts, np.bincount(kind, counts)]),
-        np.concatenate([removed, np.zeros(len(kinds), dtype=bool)]),
-        places[both],
+    data = data.with_record(data.record[first], counts, data.removed[first], data.places[first])
+    of_history = history_columns(data, taken_up)
+    animals, start = animals.take(first).updated(of_history), first_occasions(data, taken_up)
+    if taken_up is Start.CAPTURE:
+        return Rows(data, animals, taken_up, start, np.zeros(len(first), np.int8), _none(), row)
+    period = periods(data, taken_up)
+    real, own = np.arange(len(first)), period[start]
+    role = np.full(len(real), Role.MISSED)
+    keys = [key for key in animals.columns if key not in of_history]
+    if taken_up is Start.SESSION:
+        keys = [key for key in animals.columns if key in of_capture]
+        caught, session = np.nonzero(np.add.reduceat(data.caught, np.unique(period, True)[1], 1))
+        real, own = np.append(real, caught), np.append(own, session)
+        role = np.append(role, np.full(len(caught), Role.CENSUS))
+    misses = data.blank[real]
+    misses[:, : data.occasions][period != own[:, None]] = UNSAMPLED
+    misses[:, data.between_columns] = UNSAMPLED if taken_up is Start.SESSION else ord("0")
+    columns = [role, *(animals.columns[key][real] for key in keys), own, as_strings(misses)]
+    kinds, kind = distinct_rows(columns, len(real))
+    begins = np.searchsorted(period, own[kinds])
+    never: dict[str, Array | float] = dict.fromkeys(capture_keys(data, taken_up), np.inf)
+    if taken_up is Start.SESSION:
+        never |= {CENSUS: own[kinds] + 1.0} | (
+            {} if COHORT.key in keys else {COHORT.key: begins + 1.0}
+        )
+    missed = animals.take(real[kinds]).updated(never)
+    whole = data.with_record(
+        np.concatenate([data.record, misses[kinds]]),
+        np.concatenate([counts, np.bincount(kind, counts[real])]),
+        np.concatenate([data.removed, np.zeros(len(kinds), dtype=bool)]),
+        np.concatenate([data.places, data.places[real[kinds]]]),
     )
     return Rows(
-        whole, animals.take(both).updated({COHORT.key: cohorts}), False, animals.size + kind, row
+        whole,
+        animals.followed_by(missed),
+        taken_up,
+        np.concatenate([start, begins]),
+        np.concatenate([np.zeros(len(first)), role[kinds]]).astype(np.int8),
+        len(first) + kind[: len(first)],
+        row,
+        (real, len(first) + kind),
     )

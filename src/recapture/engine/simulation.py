@@ -4,24 +4,26 @@ Animals that are alike so far travel as one batch, which each step splits by a m
 The cost so grows with the number of distinct histories, and not with the population.
 """
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from recapture.arrays import Array, as_strings, distinct_rows
-from recapture.components.base import Component, Observation, When
+from recapture.components.base import Observation, Step, Transition
 from recapture.components.loss import Loss
-from recapture.data.histories import MISSED, UNSAMPLED, Histories
+from recapture.components.vocabulary import When
+from recapture.data.encounters import Encounters
 from recapture.engine.binding import Binding
-from recapture.engine.rows import Rows, bare
-from recapture.engine.structure import Step
+from recapture.engine.rows import Rows, possible_times
+from recapture.engine.tables import Tables
 from recapture.errors import ModelError
-from recapture.formula.variables import COHORT
+from recapture.formula.clock import capture_keys, periods
 
-_MOST_BATCHES = 500_000  # of expected counts
+_MOST_PARTS = 1_500_000  # of batches times outcomes, for expected counts
+
+Inputs = list[Sequence[Any]]
 
 
 class TooManyHistories(ModelError):
@@ -29,7 +31,7 @@ class TooManyHistories(ModelError):
 
 
 class Simulated(NamedTuple):
-    data: Histories  # without covariates
+    data: Encounters  # without covariates
     kind: Array  # each row's row in the template
     replicate: Array
 
@@ -40,6 +42,7 @@ class _Batches:
     kind: Array
     state: Array  # a position among the flattened hidden states
     count: Array
+    captures: Array  # before this occasion, in its closed period
     was_caught: Array  # before this occasion
     is_caught: Array
     is_removed: Array
@@ -49,7 +52,7 @@ class _Batches:
 
 
 class _Draw(NamedTuple):
-    component: Component
+    step: Step
     time: int
     parent: Array  # each batch's position before the draw
     outcome: Array
@@ -59,20 +62,17 @@ class Simulator:
     """Simulates kinds of animal: rows that give covariates, a start and the sampled occasions."""
 
     def __init__(self, binding: Binding, kinds: Rows) -> None:
-        self._binding, self._kinds = binding, kinds
-        self._structure = binding.structure
-        classes = (len(axis.labels) for axis in self._structure.classes)
-        self._shape = (len(self._structure.phases), *classes)
-        self._states = math.prod(self._shape)
-        self._scheduled = {when: kinds.scheduled(when) for when in When}
-        variants = [kinds]
-        if not kinds.marked and any(COHORT.key in v.of_animal for v in binding.used_variables):
-            marked = kinds.animals.updated({COHORT.key: 1.0})
-            variants.append(Rows(kinds.data, marked, False))
-        self._maps = [binding.linear_maps(rows) for rows in variants]
-        everything = slice(0, kinds.size), kinds.size
-        self._weights = [[m.weights(*everything) for m in maps] for maps in self._maps]
-        self._fixed = [[m.fixed_values(*everything) for m in maps] for maps in self._maps]
+        self._binding, self._kinds, study = binding, kinds, kinds.data
+        self._steps = binding.components
+        self._scheduled = {own: kinds.scheduled(own) & possible_times(study, own) for own in When}
+        self._periods = periods(study, kinds.taken_up)
+        self._tables = [Tables(binding, kinds)]
+        if any(v.key == "b" and v.of_time for v in binding.used_variables):
+            begins = np.unique(self._periods, return_index=True)[1] + 1.0
+            firsts = dict(zip(capture_keys(study, kinds.taken_up), begins, strict=True))
+            self._tables.append(
+                Tables(binding, replace(kinds, animals=kinds.animals.updated(firsts)))
+            )
 
     def draw(
         self,
@@ -81,6 +81,7 @@ class Simulator:
         generator: np.random.Generator | None,
         all_caught: bool = False,
         loss_rates: Array | None = None,
+        is_strict: bool = True,
     ) -> Simulated:
         """Simulate `counts` animals of each kind, and keep those that were caught.
 
@@ -88,145 +89,127 @@ class Simulator:
         possible history gets its expected count, or `TooManyHistories` is raised.
         With `all_caught`, histories are drawn given that they hold a capture. `loss_rates`
         (kind x occasion x first or later capture) serve a model that takes losses as given.
+        Unless it `is_strict`, a probability below 0 is taken as 0.
         """
-        values = [self._values(coefficients, variant) for variant in range(len(self._maps))]
-        leads_to_capture = self._leads_to_capture(values[0]) if all_caught else {}
+        inputs = [tables.inputs(coefficients[None]) for tables in self._tables]
+        leads_to_capture = self._leads_to_capture(inputs[0]) if all_caught else {}
         size = counts.size
         replicate, kind = np.divmod(np.arange(size), self._kinds.size)
-        flags = (np.zeros(size, dtype=bool) for _ in range(3))
-        batches = _Batches(replicate, kind, np.zeros(size, dtype=int), counts.ravel(), *flags)
+        flags, zeros = (
+            (np.zeros(size, dtype=bool) for _ in range(3)),
+            np.zeros((2, size), dtype=int),
+        )
+        batches = _Batches(replicate, kind, zeros[0], counts.ravel(), zeros[1], *flags)
         draws: list[_Draw] = []
-        for time, position, component, step in self._schedule(loss_rates):
+        for time, position in self._tables[0].schedule():
             if draws and time > draws[-1].time:
-                batches.was_caught |= batches.is_caught
-            if step is None:
-                assert loss_rates is not None
-                lost = loss_rates[batches.kind, time, batches.was_caught.astype(int)]
-                chances = np.column_stack([1 - lost, lost])
-            else:
-                tables = np.stack([self._table(step, time, variant) for variant in values])
-                variant = batches.was_caught.astype(int) * (len(values) - 1)
-                chances = tables[variant, :, batches.state, batches.kind]
+                self._next_occasion(batches, time)
+            chances = self._chances(batches, position, time, inputs)
+            chances = chances if is_strict else chances.clip(0)
             if (time, position) in leads_to_capture:
                 tilt = leads_to_capture[time, position][:, batches.state, batches.kind].T
-                chances = (
-                    np.where((batches.was_caught | batches.is_caught)[:, None], 1, tilt) * chances
-                )
-            batches, draw = self._split(batches, component, step, time, chances, generator)
-            draws.append(draw)
+                is_found = batches.was_caught | batches.is_caught
+                chances = np.where(is_found[:, None], 1, tilt) * chances
+            batches = self._split(batches, self._steps[position], time, chances, generator, draws)
+            if isinstance(self._steps[position], Transition):
+                outcome = draws[-1].outcome
+                moved = self._tables[0].arrivals(position)[outcome, batches.state]
+                batches.state = np.where(outcome < 0, batches.state, moved)
+            if loss_rates is not None and position == len(self._steps) - 1:
+                lost = loss_rates[batches.kind, time, batches.was_caught.astype(int)]
+                chances = np.column_stack([1 - lost, lost])
+                batches = self._split(batches, Loss(), time, chances, generator, draws)
         return self._histories(batches, draws)
 
-    def _schedule(
-        self, loss_rates: Array | None = None
-    ) -> Iterator[tuple[int, int, Component, Step | None]]:
-        steps: list[tuple[Component, Step | None]]
-        steps = list(zip(self._binding.components, self._structure.steps, strict=True))
-        steps += [] if loss_rates is None else [(Loss(), None)]
-        for time in range(self._kinds.data.occasions):
-            for position, (component, step) in enumerate(steps):
-                if component.when is not When.START or time == 0:
-                    yield time, position, component, step
+    def _next_occasion(self, batches: _Batches, time: int) -> None:
+        batches.was_caught |= batches.is_caught
+        goes_on = self._periods[time] == self._periods[time - 1]
+        batches.captures = (batches.captures + batches.is_caught) * goes_on
 
-    def _values(self, coefficients: Array, variant: int) -> list[Array]:
-        parts = zip(
-            self._maps[variant], self._binding.predictors, self._weights[variant], strict=True
-        )
-        stacked = np.concatenate([m.predictor(coefficients[p.span], w) for m, p, w in parts])
-        return self._structure.values(np, stacked, self._fixed[variant])
+    def _table(self, position: int, time: int, inputs: Inputs, captures: int = 0) -> Array:
+        """Outcome x state x kind."""
+        is_earlier = (self._periods == self._periods[time]) & (np.arange(len(self._periods)) < time)
+        past = captures, self._scheduled[When.OCCASION][:, is_earlier].sum(axis=1)
+        table = self._tables[0].table(position, time, inputs[position], past)
+        return np.broadcast_to(table, (*table.shape[:2], self._kinds.size))
 
-    def _table(self, step: Step, time: int, values: Sequence[Any]) -> Array:
-        """A step's probabilities, as outcome x state x kind."""
+    def _chances(self, batches: _Batches, position: int, time: int, inputs: list[Inputs]) -> Array:
+        """Batch x outcome."""
+        step = self._steps[position]
+        is_counted = isinstance(step, Observation) and step._counts_captures
+        captures = batches.captures if is_counted else batches.captures.clip(0, len(inputs) - 1)
+        chances: Array = np.empty(0)
+        for own in range(captures.max(initial=0) + 1):
+            table = self._table(position, time, inputs[min(own, len(inputs) - 1)], own)
+            found = table[:, batches.state, batches.kind].T
+            chances = np.where(captures[:, None] == own, found, chances) if own else found
+        given = step._given(self._kinds.data)
+        return chances if given is None else np.eye(chances.shape[1])[given[batches.kind]]
 
-        def now(value: Any) -> Any:
-            return [share[time] for share in value] if isinstance(value, list) else value[time]
-
-        if step.when is not When.START:
-            values = [now(v) if i in step.parameters else None for i, v in enumerate(values)]
-        chances = self._structure.chances(np, step, values, self._kinds.data.intervals[time - 1])
-        table = np.empty((len(chances[0]), *self._shape, self._kinds.size))
-        for phase, by_outcome in enumerate(chances):
-            for outcome, chance in enumerate(by_outcome):
-                table[outcome, phase] = chance
-        return table.reshape(len(table), self._states, -1)
-
-    def _arrivals(self, step: Step) -> Array:
-        """The state that each outcome of a transition leads to, as outcome x state."""
-        structure, states = self._structure, np.arange(self._states).reshape(self._shape)
-        assert step.axis is not None
-        ends = []
-        for outcome in range(len(step.axis.labels)):
-            if step.axis.is_term:
-                end = states.take([outcome], axis=1 + structure.classes.index(step.axis))
-            else:
-                end = states[
-                    [structure.phase_after(p, step.axis, outcome) for p in range(len(states))]
-                ]
-            ends.append(np.broadcast_to(end, states.shape).ravel())
-        return np.stack(ends)
-
-    def _leads_to_capture(self, values: Sequence[Array]) -> dict[tuple[int, int], Array]:
-        """After each outcome of each step, the chance that an uncaught animal is ever caught."""
-        later = np.zeros((self._states, self._kinds.size))
-        found = {}
-        for time, position, component, step in reversed(list(self._schedule())):
-            assert step is not None
-            if step.axis is not None:
-                after = later[self._arrivals(step)]
-            elif isinstance(component, Observation) and component.captures:
-                after = np.stack([later, np.ones_like(later)])
+    def _leads_to_capture(self, inputs: Inputs) -> dict[tuple[int, int], Array]:
+        """After each outcome of each step, the chance that an uncaught animal is caught in time."""
+        later = np.zeros((self._tables[0].states, self._kinds.size))
+        found, counts = {}, self._kinds.in_first_period
+        for time, position in reversed(list(self._tables[0].schedule())):
+            step = self._steps[position]
+            if isinstance(step, Transition):
+                after = later[self._tables[0].arrivals(position)]
+            elif isinstance(step, Observation) and step.captures:
+                after = np.stack([later, np.ones_like(later) * counts[:, time]])
             else:
                 continue
             found[time, position] = after
             happens = step.when is When.START or self._scheduled[step.when][:, time]
-            later = np.where(happens, (self._table(step, time, values) * after).sum(axis=0), later)
+            before = (self._table(position, time, inputs) * after).sum(axis=0)
+            later = np.where(happens, before, later)
         return found
 
-    def _happens(self, batches: _Batches, when: When, time: int) -> Array:
+    def _happens(self, batches: _Batches, step: Step, time: int) -> Array:
+        when = step.when
         if when is When.START:
             return np.ones(len(batches.kind), dtype=bool)
         happens = self._scheduled[when][batches.kind, time] & ~batches.is_removed
         if when is When.FIRST_CAPTURE:
             happens &= ~batches.was_caught
+        if when < When.OCCASION and isinstance(step, Observation):
+            happens &= batches.was_caught
         return np.asarray(happens & batches.is_caught if when > When.OCCASION else happens)
 
     def _split(
         self,
         batches: _Batches,
-        component: Component,
-        step: Step | None,
+        step: Step,
         time: int,
         chances: Array,
         generator: np.random.Generator | None,
-    ) -> tuple[_Batches, _Draw]:
-        captures = isinstance(component, Observation) and component.captures
-        happens = self._happens(batches, component.when, time)
+        draws: list[_Draw],
+    ) -> _Batches:
+        happens = self._happens(batches, step, time)
         chances = chances[happens]
         total = chances.sum(axis=1, keepdims=True)
         if not ((chances >= -1e-9).all() and (total > 0).all()):
-            names = ", ".join(parameter.name for parameter in component.parameters)
+            names = ", ".join(parameter.name for parameter in step.parameters)
             raise ModelError(f"Cannot simulate: {names} gives probabilities outside 0 to 1.")
         parts = np.zeros((len(happens), chances.shape[1] + 1))
         parts[~happens, 0] = batches.count[~happens]
         shares = (chances / total).clip(0, 1)
         if generator is not None:
             parts[happens, 1:] = generator.multinomial(batches.count[happens].astype(int), shares)
-        elif len(parts) < _MOST_BATCHES:
+        elif parts.size < _MOST_PARTS:
             parts[happens, 1:] = batches.count[happens, None] * shares
         else:
             raise TooManyHistories("The study has too many possible histories to list them all.")
         parent, column = np.nonzero(parts)
         batches, outcome = batches.take(parent), (column - 1).astype(np.int8)
         batches.count = parts[parent, column]
-        if step is not None and step.axis is not None:
-            moved = self._arrivals(step)[outcome, batches.state]
-            batches.state = np.where(outcome < 0, batches.state, moved)
-        if captures:
+        if isinstance(step, Observation) and step.captures:
             if self._kinds.marked:
                 outcome[self._kinds.start[batches.kind] == time] = 1
             batches.is_caught = outcome == 1
-        if isinstance(component, Observation) and component.removes:
+        if isinstance(step, Observation) and step.removes:
             batches.is_removed |= outcome == 1
-        return batches, _Draw(component, time, parent, outcome)
+        draws.append(_Draw(step, time, parent, outcome))
+        return batches
 
     def _histories(self, batches: _Batches, draws: list[_Draw]) -> Simulated:
         study = self._kinds.data
@@ -235,14 +218,15 @@ class Simulator:
         shape = (len(rows), study.occasions)
         outcomes = {c: np.full(shape, -1, dtype=np.int8) for c in self._binding.observations}
         for draw in reversed(draws):
-            if draw.component in outcomes:
-                outcomes[draw.component][:, draw.time] = draw.outcome[rows]
+            if draw.step in outcomes:
+                outcomes[draw.step][:, draw.time] = draw.outcome[rows]
             rows = draw.parent[rows]
-        symbols = np.where(study.symbols[batches.kind] == UNSAMPLED, UNSAMPLED, MISSED)
-        for component, recorded in outcomes.items():
-            symbols = component.write(recorded, symbols, study)
-        columns = [batches.replicate, batches.kind, as_strings(symbols), batches.is_removed]
-        first, row = distinct_rows(columns, len(symbols))
+        record = study.blank[batches.kind]
+        for step, recorded in outcomes.items():
+            own = step._columns(study)
+            record[:, own] = step.write(recorded, record[:, own], study)
+        columns = [batches.replicate, batches.kind, as_strings(record), batches.is_removed]
+        first, row = distinct_rows(columns, len(record))
         counts, places = np.bincount(row, batches.count), np.arange(1, len(first) + 1)
-        data = bare(study, symbols[first], counts, batches.is_removed[first], places)
+        data = study.with_record(record[first], counts, batches.is_removed[first], places)
         return Simulated(data, batches.kind[first], batches.replicate[first])

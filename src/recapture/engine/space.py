@@ -6,10 +6,11 @@ import numpy as np
 from scipy.linalg import qr
 
 from recapture.arrays import Array
-from recapture.components.base import When
+from recapture.components.vocabulary import When
 from recapture.engine.rows import Rows
 from recapture.engine.structure import Layout
 from recapture.formula.cells import Cells, Variable
+from recapture.formula.clock import TIME
 
 
 class Space:
@@ -28,6 +29,7 @@ class Space:
             return np.ones((self.layout.size, self.strata.size), dtype=bool)
         scheduled = self.rows.scheduled(self.layout.when).T
         by_time = np.array([np.bincount(self.stratum, occasion) > 0 for occasion in scheduled])
+        by_time |= self.layout.parameter.outcomes == TIME.key  # Shares go together.
         return (
             np.repeat(by_time, self.layout.size // len(by_time), axis=0)
             & self.layout.applies[:, None]

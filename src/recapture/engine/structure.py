@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
 from typing import Any
@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import At, Axis, Component, Parameter, Transition, When
-from recapture.data.histories import Histories
+from recapture.components.vocabulary import At, Axis, Parameter, When
 from recapture.formula.cells import ONE_CELL, Cells, levels
+from recapture.formula.clock import TIME
 from recapture.formula.links import MLOGIT, Link, shares
-from recapture.formula.variables import TIME
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,10 @@ class Layout:
     when: When
     link: Link
     dimensions: tuple[tuple[str, int], ...]  # unnamed where the size is 1
-    first_time: int = (
-        0  # the number of its first slot: an occasion, or the interval that leads to it
-    )
+    # The number of its first slot: an occasion, or the interval that leads to it.
+    first_time: int = 0
+    skipped: tuple[int, ...] = ()  # slots in which its step happens to no animal
+    outcome_labels: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -49,77 +49,95 @@ class Layout:
         return reduce(Cells.cross, named, ONE_CELL)
 
     @property
-    def applies(self) -> Array:
-        """For each cell, whether the parameter has its time."""
-        if self.when is When.START:
-            return np.ones(self.size, dtype=bool)
+    def has_time(self) -> Array:
+        """For each slot, whether the parameter has cells there."""
         has_time = np.zeros(self.shape[0], dtype=bool)
         has_time[slice(*self.parameter.occasions)] = True
-        return np.repeat(has_time, self.size // self.shape[0])
+        has_time[list(self.skipped)] = False
+        return has_time
+
+    @property
+    def applies(self) -> Array:
+        """The same for each cell."""
+        if self.when is When.START:
+            return np.ones(self.size, dtype=bool)
+        return np.repeat(self.has_time, self.size // self.shape[0])
 
     def values(self, xp: Any, predictor: Any, fixed: Any) -> Any:
-        """Real values in this shape, from arrays of cell x animal. Shares come as a list."""
+        """Real values in this shape, from arrays of cell x animal. Outcomes come first."""
         predictor, fixed = (array.reshape(*self.shape, -1) for array in (predictor, fixed))
         if self.link is MLOGIT:
-            axis = int(self.when is not When.START)
-            return list(xp.moveaxis(shares(xp, predictor, fixed, axis), axis, 0))
+            axis = [key for key, _ in self.dimensions].index(self.parameter.outcomes or "")
+            return xp.moveaxis(shares(xp, predictor, fixed, axis), axis, 0)
         return self.link.values(xp, predictor, fixed)
 
 
 @dataclass(frozen=True)
-class Step:
+class Form:
+    """What a kernel knows of a step."""
+
     when: When
-    probabilities: Callable[..., Sequence[Any]]
+    probabilities: Callable[..., Any]
+    over_time: Callable[..., Sequence[Any]]
     axis: Axis | None  # None for an observation
-    parameters: tuple[int, ...]  # positions among the layouts
+    memory: Axis | None
+    captures: bool
+    parameters: tuple[int, ...]  # positions among the layouts, with any that it borrows
 
 
 @dataclass(frozen=True)
 class Structure:
     axes: tuple[Axis, ...]
-    steps: tuple[Step, ...]
+    steps: tuple[Form, ...]
     layouts: tuple[Layout, ...]  # The frame's own come last.
     contribution: Callable[..., Any]
+    frame_size: int
     equal_intervals: bool
+    by_session: bool
 
     @property
     def classes(self) -> tuple[Axis, ...]:
-        return tuple(axis for axis in self.axes if axis.is_term)
+        return tuple(axis for axis in self.axes if axis.is_class)
 
     @cached_property
     def phases(self) -> list[dict[Axis, str]]:
-        axes = [axis for axis in self.axes if not axis.is_term]
+        axes = [axis for axis in self.axes if not axis.is_class]
         return [dict(zip(axes, own, strict=True)) for own in product(*(a.labels for a in axes))]
 
     def phase_after(self, phase: int, axis: Axis, outcome: int) -> int:
         return self.phases.index(self.phases[phase] | {axis: axis.labels[outcome]})
 
-    def is_final(self, phase: int) -> bool:
-        return any(label in axis.final for axis, label in self.phases[phase].items())
+    def is_idle(self, phase: int, moved: Axis | None = None) -> bool:
+        """Whether an animal is dormant on some axis but the one that is `moved`."""
+        return any(own in a.dormant for a, own in self.phases[phase].items() if a != moved)
 
-    def at(self, xp: Any, phase: int, interval: Any = None) -> At:
+    def at(self, xp: Any, phase: int = 0, interval: Any = None) -> At:
         return At(xp, self.phases[phase], self.classes, None if self.equal_intervals else interval)
 
-    def chances(
-        self, xp: Any, step: Step, values: Sequence[Any], interval: Any
-    ) -> list[Sequence[Any]]:
-        """A step's probabilities for each phase and outcome."""
-        given = [values[position] for position in step.parameters]
+    def inputs(self, xp: Any, step: Form, values: Sequence[Any], intervals: Any) -> Sequence[Any]:
+        """What a step's `probabilities` takes, for all times. An interval leads to each."""
+        at = self.at(xp, 0, intervals.reshape(-1, *[1] * (len(self.classes) + 1)))
+        return step.over_time(at, *(values[position] for position in step.parameters))
+
+    def chances(self, step: Form, inputs: Sequence[Any], at: At) -> list[Any]:
+        """For each phase, a step's probabilities by outcome, or None if it changes nothing."""
+        is_move = step.axis is not None and step.when is not When.START
         return [
-            step.probabilities(self.at(xp, phase, interval), *given)
-            for phase in range(len(self.phases))
+            None
+            if is_move and self.is_idle(position, step.axis)
+            else step.probabilities(replace(at, phase=phase), *inputs)
+            for position, phase in enumerate(self.phases)
         ]
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
         """The names by which formulas know hidden classes, with their labels."""
-        named = {axis.name: axis.labels for axis in self.classes}
-        for step in self.steps:
-            for position in step.parameters:
-                outcomes = self.layouts[position].parameter.outcomes
-                if outcomes and step.axis is not None:
-                    named[outcomes] = step.axis.labels
-        return named
+        named = {axis.name: axis.labels for axis in self.axes if axis.is_term}
+        return named | {
+            own.parameter.outcomes: own.outcome_labels
+            for own in self.layouts
+            if own.parameter.outcomes and own.outcome_labels
+        }
 
     def values(self, xp: Any, predictors: Any, fixed: Sequence[Any]) -> list[Any]:
         """Each parameter's real values, from all their predictors stacked as cell x animal."""
@@ -128,41 +146,3 @@ class Structure:
             layout.values(xp, predictors[end - layout.size : end], given)
             for layout, end, given in zip(self.layouts, ends, fixed, strict=True)
         ]
-
-
-def in_step_order(components: Sequence[Component]) -> list[Component]:
-    return sorted(components, key=lambda component: component.when)
-
-
-def build_structure(
-    components: Sequence[Component],
-    frame_parameters: Sequence[Parameter],
-    contribution: Callable[..., Any],
-    links: Callable[[Parameter], Link],
-    data: Histories,
-    by_site: bool,
-) -> Structure:
-    ordered = in_step_order(components)
-    moved = [c.axis(data) if isinstance(c, Transition) else None for c in ordered]
-    axes = tuple(dict.fromkeys(axis for axis in moved if axis))
-    steps, layouts = list[Step](), list[Layout]()
-    for component, own in zip(ordered, moved, strict=True):
-        once, started = component.when is When.START, [step.axis for step in steps]
-        classes = [
-            (axis.name, len(axis.labels)) if axis in started or not once else ("", 1)
-            for axis in axes
-            if axis.is_term
-        ]
-        time = [] if once else [(TIME.key, data.occasions)]
-        first_time = int(component.when is not When.INTERVAL and not by_site)
-        positions = range(len(layouts), len(layouts) + len(component.parameters))
-        for parameter in component.parameters:
-            outcome = [(parameter.outcomes, len(own.labels))] if parameter.outcomes and own else []
-            dimensions = (*time, *outcome, *classes)
-            layouts.append(
-                Layout(parameter, component.when, links(parameter), dimensions, first_time)
-            )
-        steps.append(Step(component.when, type(component).probabilities, own, tuple(positions)))
-    layouts += [Layout(p, When.START, links(p), ()) for p in frame_parameters]
-    equal = bool((data.intervals == 1).all())
-    return Structure(axes, tuple(steps), tuple(layouts), contribution, equal)

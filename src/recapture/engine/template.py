@@ -7,10 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from recapture.arrays import Array
 from recapture.data import study
 from recapture.data.histories import CAUGHT, GROUP, MISSED, Histories
 from recapture.data.reading import open_sheet
+from recapture.data.sheet import Sheet
+from recapture.engine.specification import Specification
 from recapture.errors import ModelError, option
+from recapture.formula.clock import Start
 
 Animals: TypeAlias = int | Sequence[int] | Mapping[str, Any] | pd.DataFrame | os.PathLike[str] | str
 
@@ -19,14 +23,14 @@ _MOST_ANIMALS = 1e15
 
 
 def template(
-    occasions: int, animals: Animals, marked: bool, categories: Sequence[str]
+    spec: Specification, occasions: int, animals: Animals, intervals: Sequence[float] | None
 ) -> Histories:
     """Histories that hold only each kind of animal's first capture."""
     if not isinstance(occasions, int | np.integer) or not 2 <= occasions <= _MOST_OCCASIONS:
         raise ModelError(f"A study has from 2 to {_MOST_OCCASIONS:,} occasions, not {occasions}.")
-    study.check_categories(categories)
+    firsts = _first_occasions(spec, occasions, intervals)
     is_table = isinstance(animals, pd.DataFrame | os.PathLike | str)
-    given: Any = animals if is_table else _table(occasions, animals, marked)
+    given: Any = animals if is_table else _table(spec, firsts, animals)
     sheet = open_sheet(given, "The animals to simulate", expected=("cohort", "freq"))
     size = len(sheet.places)
     counts = sheet.numbers("freq") if "freq" in sheet.columns else np.ones(size)
@@ -34,44 +38,66 @@ def template(
     if odd.any() or not counts.any():
         place = f"{sheet.source.at(sheet.places[odd.argmax()])}: " if is_table else ""
         raise ModelError(f"{place}Numbers of animals must be whole, none negative and not all 0.")
-    if marked and "cohort" not in sheet.columns:
+    cohorts = np.ones(size) if spec.start is Start.STUDY else _cohorts(sheet, occasions)
+    symbols = np.where(np.arange(1, occasions + 1) == cohorts[:, None], CAUGHT, MISSED)
+    if spec.reads_pairs:
+        symbols = np.stack([symbols, np.full_like(symbols, MISSED)], axis=-1).reshape(size, -1)
+    names = [name for name in sheet.columns if name not in ("freq", "cohort")]
+    data = Histories(
+        symbols=symbols,
+        counts=counts,
+        removed=np.zeros(size, dtype=bool),
+        covariates=pd.DataFrame(
+            {name: sheet.covariate(name) for name in names}, pd.RangeIndex(size)
+        ),
+        intervals=np.ones(occasions - (not spec.reads_pairs)),
+        source=sheet.source,
+        places=sheet.places,
+        live_dead=spec.reads_pairs,
+    )
+    return study.with_groups(data.take(np.flatnonzero(counts)), None)
+
+
+def _first_occasions(
+    spec: Specification, occasions: int, intervals: Sequence[float] | None
+) -> Array:
+    """The occasions on which animals can be taken up."""
+    if spec.start is not Start.SESSION:
+        return np.arange(1, occasions + 1)
+    lengths = np.append(1, np.asarray(intervals if intervals is not None else [], dtype=float))
+    if not (lengths[:occasions] == 0).any():
+        raise ModelError(f"A robust design needs {option('intervals')}, with 0 within a session.")
+    return np.flatnonzero(lengths[:occasions]) + 1
+
+
+def _cohorts(sheet: Sheet, occasions: int) -> Array:
+    if "cohort" not in sheet.columns:
         raise ModelError(
             "The table of releases needs a column 'cohort': each animal's first occasion."
         )
-    cohorts = sheet.numbers("cohort") if marked else np.ones(size)
+    cohorts = sheet.numbers("cohort")
     odd = ~np.isin(cohorts, np.arange(1, occasions + 1))
     if odd.any():
         cohort = sheet.text("cohort")[odd.argmax()]
         sheet.refuse(
             int(odd.argmax()), f"the cohort '{cohort}' is no occasion from 1 to {occasions}."
         )
-    names = [name for name in sheet.columns if name not in ("freq", "cohort")]
-    data = Histories(
-        symbols=np.where(np.arange(1, occasions + 1) == cohorts[:, None], CAUGHT, MISSED),
-        counts=counts,
-        removed=np.zeros(size, dtype=bool),
-        covariates=pd.DataFrame(
-            {name: sheet.covariate(name) for name in names}, pd.RangeIndex(size)
-        ),
-        intervals=np.ones(occasions - 1),
-        source=sheet.source,
-        places=sheet.places,
-        study_categories=tuple(categories),
-    )
-    return study.with_groups(data.take(np.flatnonzero(counts)), None)
+    return cohorts
 
 
-def _table(occasions: int, animals: Animals, marked: bool) -> pd.DataFrame:
+def _table(spec: Specification, firsts: Array, animals: Animals) -> pd.DataFrame:
     if isinstance(animals, Mapping):
-        parts = [_table(occasions, own, marked).assign(**{GROUP: g}) for g, own in animals.items()]
+        parts = [_table(spec, firsts, own).assign(**{GROUP: g}) for g, own in animals.items()]
         return pd.concat(parts, ignore_index=True)
     counts = np.atleast_1d(np.asarray(animals))
-    if not marked:
+    if spec.start is Start.STUDY:
         if len(counts) > 1:
             raise ModelError(f"{option('abundance')} is one number, or one for each named group.")
         return pd.DataFrame({"freq": counts})
     if np.ndim(np.asarray(animals)) == 0:
-        counts = np.repeat(counts, occasions - 1)
-    if len(counts) > occasions:
-        raise ModelError(f"There are {len(counts)} numbers of releases for {occasions} occasions.")
-    return pd.DataFrame({"freq": counts, "cohort": np.arange(1, len(counts) + 1)})
+        is_last_idle = spec.start is Start.CAPTURE and not spec.reads_pairs
+        counts = np.repeat(counts, len(firsts) - is_last_idle)
+    if len(counts) > len(firsts):
+        times = "sessions" if spec.start is Start.SESSION else "occasions"
+        raise ModelError(f"There are {len(counts)} numbers of releases for {len(firsts)} {times}.")
+    return pd.DataFrame({"freq": counts, "cohort": firsts[: len(counts)]})

@@ -42,12 +42,12 @@ def traced_data(likelihood: Likelihood, size: int) -> TracedData:
         jacobians[:, : likelihood.size] = [block.jacobian for block in blocks]
         return TracedData(records, (origins, jacobians), ())
     tables, rows = [], []
-    shape = records.start.shape
+    shape = records.count.shape
     for linear, span in zip(maps, spans([linear.size for linear in maps]), strict=True):
         entries = linear.table.tocoo()
         offset = linear.offset.reshape(linear.cells, linear.slopes.shape[1], -1)
         tables.append(_Table(entries.row, span.start + entries.col, entries.data, offset))
-        padded = np.arange(records.start.size).clip(max=len(linear.stratum) - 1).reshape(shape)
+        padded = np.arange(records.count.size).clip(max=len(linear.stratum) - 1).reshape(shape)
         rows.append((linear.stratum[padded], linear.slopes[padded].swapaxes(1, 2)))
     return TracedData(records, tuple(rows), tuple(tables))
 
@@ -90,7 +90,7 @@ def _with_gradient(structure: Structure, coefficients: Any, data: TracedData) ->
     """Each block is differentiated as it is reached, so memory does not grow with their number."""
     differentiate = jax.value_and_grad(partial(_of_block, structure))
     by_block = (data.blocks, data.records)
-    if len(data.records.start) == 1:
+    if len(data.records.count) == 1:
         return differentiate(coefficients, data.tables, *jax.tree.map(lambda a: a[0], by_block))
     values, gradients = jax.lax.map(
         lambda own: differentiate(coefficients, data.tables, *own), by_block

@@ -1,13 +1,33 @@
 """Named lists of components."""
 
 from recapture.errors import ModelError, suggestion
+from recapture.families.base import Family
 from recapture.families.cjs import CJS
+from recapture.families.closed import Closed
+from recapture.families.jolly_seber import JollySeber, Pradel
+from recapture.families.live_dead import Barker, Burnham, KnownFate, Recovery
+from recapture.families.multistate import Multistate
 from recapture.families.partial import PartialStratification
 from recapture.families.release import DetectionOnly, ReleaseRecapture
-from recapture.model import Family
+from recapture.families.robust import RobustDesign
 
 FAMILIES: dict[str, type[Family]] = {
-    kind.family: kind for kind in (PartialStratification, CJS, ReleaseRecapture, DetectionOnly)
+    kind.family: kind
+    for kind in (
+        PartialStratification,
+        CJS,
+        ReleaseRecapture,
+        DetectionOnly,
+        Closed,
+        JollySeber,
+        Pradel,
+        Multistate,
+        KnownFate,
+        Recovery,
+        Burnham,
+        Barker,
+        RobustDesign,
+    )
 }
 SITE_FAMILIES = (ReleaseRecapture.family, DetectionOnly.family)
 

@@ -2,7 +2,7 @@
 
 from recapture.components.capture import Capture
 from recapture.components.survival import Survival
-from recapture.model import Family
+from recapture.families.base import Family, Unequal
 
 
 class CJS(Family):
@@ -12,4 +12,4 @@ class CJS(Family):
     """
 
     family = "cjs"
-    _components = (Survival(), Capture())
+    _components = (Survival(), Capture(), Unequal())

@@ -10,7 +10,7 @@ from recapture.components.loss import Loss
 from recapture.components.subsample import Subsample
 from recapture.data.histories import Histories
 from recapture.engine.specification import Specification
-from recapture.model import Family
+from recapture.families.base import Family
 
 
 class PartialStratification(Family):

@@ -14,7 +14,7 @@ from recapture.components.reaches import FinalReach, Reach, SiteDetection
 from recapture.data.histories import GROUP, Histories
 from recapture.engine.specification import Specification
 from recapture.errors import DataError, ModelError
-from recapture.model import Family
+from recapture.families.base import Family
 
 
 class _Sites(Family):

@@ -24,11 +24,18 @@ class Variable:
     of_time: bool = False
     shown_with: tuple[str, ...] = ()  # keys that label its rows beside its own
     is_shown: bool = True
+    of_class: str = ""  # the hidden class that it is derived from
+    typical: float | None = None  # for a measurement that is such a class, the mean of those seen
     derive: Callable[["Cells"], Array] | None = field(default=None, compare=False)
 
     @property
     def is_animals_own(self) -> bool:
         return self.of_animal == (self.key,)
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether results have a row for each of its values."""
+        return not self.is_continuous and self.typical is None
 
     def decode(self, values: Array) -> Array:
         """Values as users know them."""
@@ -84,6 +91,10 @@ class Cells:
         slow = {key: np.repeat(values, other.size) for key, values in self.columns.items()}
         fast = {key: np.tile(values, self.size) for key, values in other.columns.items()}
         return Cells(slow | fast, self.size * other.size)
+
+    def followed_by(self, other: "Cells") -> "Cells":
+        joined = {key: np.append(own, other.columns[key]) for key, own in self.columns.items()}
+        return Cells(joined, self.size + other.size)
 
     def distinct(self) -> tuple["Cells", Array]:
         """The distinct rows, sorted by the columns in order, and where each row went."""

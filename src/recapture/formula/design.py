@@ -49,6 +49,33 @@ class CellValues:
         return np.asarray(given | nothing_left | ~self.matrix.any(axis=(1, 2)))
 
 
+@dataclass(frozen=True)
+class Shares:
+    """The cells of a parameter that sum to 1.
+
+    One of each set is the reference, whose predictor is 0. It is the remainder if there is one,
+    such as staying put; and the first that is not fixed if there is none, or if that is fixed.
+    """
+
+    outcome: Variable
+    values: Array  # of the outcome, in order
+    remainder: Variable | None = None  # a class with the outcome's labels
+    first_is_remainder: bool = False
+
+    @property
+    def has_remainder(self) -> bool:
+        return self.first_is_remainder or self.remainder is not None
+
+    @property
+    def labels(self) -> list[str]:
+        return [str(label) for label in self.outcome.decode(self.values)]
+
+    def is_remainder(self, cells: Cells) -> Array:
+        if self.remainder is not None:
+            return np.asarray(cells[self.outcome] == cells[self.remainder])
+        return np.asarray((cells[self.outcome] == self.values[0]) & self.first_is_remainder)
+
+
 class Design:
     """Built in three steps as the study's cells become known: here, `learn`, then `reduce`."""
 
@@ -58,10 +85,10 @@ class Design:
         terms: list[Term],
         fixes: list[Fix],
         link: Link,
-        outcome: Variable | None,
+        shares: Shares | None,
         resolve: Resolve,
     ) -> None:
-        self.name, self.link, self.outcome = name, link, outcome
+        self.name, self.link, self.shares = name, link, shares
         self.terms = terms
         self.fixes = [(fix, [(resolve(n), v) for n, v in fix.cells.where]) for fix in fixes]
         self.columns: list[matrix.Column] = []
@@ -79,7 +106,8 @@ class Design:
         """The variables that tell cells apart. The rest act on each animal through slopes."""
         found = [v for factor in self.factors if not factor.is_slope for v in factor.variables]
         found += [variable for _, where in self.fixes for variable, _ in where]
-        return list(dict.fromkeys([*found, *([self.outcome] if self.outcome else [])]))
+        sharing = (self.shares.remainder, self.shares.outcome) if self.shares else ()
+        return list(dict.fromkeys([*found, *filter(None, sharing)]))
 
     @property
     def variables(self) -> list[Variable]:
@@ -91,14 +119,16 @@ class Design:
         return [matrix.column_name(column) for column in self.columns]
 
     def learn(self, animals: Cells, counts: Array, cells: Cells) -> None:
+        """`animals` also holds the values seen of any covariate that the model explains."""
+        of_formula = cells.take(~self.shares.is_remainder(cells)) if self.shares else cells
         for factor in self.factors:
-            if all(variable.is_animals_own for variable in factor.variables):
+            if all(v.is_animals_own or v.of_class for v in factor.variables):
                 factor.learn(animals, counts)
             else:
-                distinct = cells.only(factor.variables).distinct()[0]
+                distinct = of_formula.only(factor.variables).distinct()[0]
                 factor.learn(distinct, np.ones(distinct.size))
         for fix, where in self.fixes:
-            if not _matching(cells, where).any():
+            if not self._named(cells, where).any():
                 raise ModelError(f"{fix} names no cell that these data have.")
 
     def reduce(self, cells: Cells) -> Array:
@@ -107,7 +137,7 @@ class Design:
         self.offsets = [matrix.all_columns(t)[0] for t in self.terms if t not in estimated]
         by_term = [matrix.all_columns(term) for term in estimated]
         offered = [column for columns in by_term for column in columns]
-        whole = matrix.evaluate(offered, cells)
+        whole = self._evaluated(offered, cells)
         kept = matrix.independent(by_term, whole)
         self.columns = [offered[position] for position in kept]
         in_use, aliases = set(self.columns), set[matrix.Column]()
@@ -129,47 +159,92 @@ class Design:
     def _given(self, cells: Cells) -> Array:
         values = np.full(cells.size, np.nan)
         for fix, where in self.fixes:
-            values[_matching(cells, where)] = fix.value
+            values[self._named(cells, where)] = fix.value
         return values
 
+    def _named(self, cells: Cells, where: list[tuple[Variable, str]]) -> Array:
+        """A value for shares that does not say which is for all but the remainder."""
+        chosen = np.ones(cells.size, dtype=bool)
+        for variable, wanted in where:
+            chosen &= variable.matches(cells[variable], wanted)
+        if self.shares and all(variable != self.shares.outcome for variable, _ in where):
+            chosen &= ~self.shares.is_remainder(cells)
+        return chosen
+
+    @property
+    def _has_remainder(self) -> bool:
+        return self.shares is not None and self.shares.has_remainder
+
     def _with_siblings(self, cells: Cells) -> tuple[Cells, Array]:
-        if self.outcome is None:
+        if self.shares is None:
             return cells, np.zeros(cells.size, dtype=int)
-        siblings = levels(self.outcome.key, range(len(self.outcome.labels)))
-        return cells.cross(siblings), cells[self.outcome].astype(int)
+        outcome, values = self.shares.outcome, self.shares.values
+        return cells.cross(levels(outcome.key, values)), np.searchsorted(values, cells[outcome])
 
-    def constraints(self, cells: Cells) -> tuple[Array, Array]:
-        """Each cell's fixed value or NaN, and whether it follows the formula.
-
-        Among shares, the first that is not fixed is the reference: its predictor is 0.
+    def _sets(self, cells: Cells) -> tuple[Cells, Array, Array, Array]:
+        """The cells' siblings; and as cell x sibling, their fixed values, which of them follow
+        the formula, and which is the reference.
         """
-        fixed = self._given(cells)
-        if self.outcome is None:
-            return fixed, np.isnan(fixed)
-        siblings, own = self._with_siblings(cells)
-        given = self._given(siblings).reshape(cells.size, len(self.outcome.labels))
-        total, free = np.nansum(given, axis=1), np.isnan(given)
-        wrong = (total > 1 + _SUM_TOLERANCE) | (~free.any(axis=1) & (total < 1 - _SUM_TOLERANCE))
-        if wrong.any():
+        siblings, _ = self._with_siblings(cells)
+        given = self._given(siblings).reshape(
+            cells.size, len(self.shares.values) if self.shares else 1
+        )
+        total, free = np.nansum(given, axis=1, keepdims=True), np.isnan(given)
+        if self.shares is None:
+            return siblings, given, free, np.zeros_like(free)
+        is_short = ~free.any(axis=1, keepdims=True) & (total < 1 - _SUM_TOLERANCE)
+        if (wrong := (total > 1 + _SUM_TOLERANCE) | is_short).any():
             raise ModelError(
                 f"the fixed shares sum to {total[wrong][0]:g}, where all must sum to 1."
             )
-        return fixed, np.isnan(fixed) & (own != free.argmax(axis=1)) & (total < 1 - _SUM_TOLERANCE)
+        is_remainder = self.shares.is_remainder(siblings).reshape(given.shape)
+        is_reference = np.arange(given.shape[1]) == (free * (1 + is_remainder)).argmax(1)[:, None]
+        follows = free & ~(is_remainder if self._has_remainder else is_reference)
+        return siblings, given, follows & (total < 1 - _SUM_TOLERANCE), is_reference
+
+    def constraints(self, cells: Cells) -> tuple[Array, Array]:
+        """Each cell's fixed value or NaN, and whether its predictor is the formula's."""
+        _, given, follows, _ = self._sets(cells)
+        own = np.arange(cells.size), self._with_siblings(cells)[1]
+        return given[own], follows[own]
+
+    def are_free(self, cells: Cells) -> Array:
+        """Whether each cell follows the formula, and is no reference."""
+        _, _, follows, is_reference = self._sets(cells)
+        return np.asarray(
+            (follows & ~is_reference)[np.arange(cells.size), self._with_siblings(cells)[1]]
+        )
+
+    def _of_siblings(self, columns: list[matrix.Column], cells: Cells) -> Array:
+        """Cell x sibling x column, less the reference's row."""
+        siblings, _, follows, is_reference = self._sets(cells)
+        whole = np.zeros((*follows.shape, len(columns)))
+        whole[follows] = matrix.evaluate(columns, siblings.take(follows.ravel()))
+        if (follows & is_reference).any():
+            whole[follows] -= np.repeat(whole[is_reference], follows.sum(axis=1), axis=0)
+        return whole
+
+    def _evaluated(self, columns: list[matrix.Column], cells: Cells) -> Array:
+        """Cell x column. Only sets whose remainder is fixed need their siblings evaluated."""
+        siblings, _, follows, is_reference = self._sets(cells)
+        whole, is_shifted = matrix.evaluate(columns, cells), (follows & is_reference).any(axis=1)
+        whole[is_shifted] -= matrix.evaluate(
+            columns, siblings.take((follows & is_reference).ravel())
+        )
+        return whole
 
     def at(self, cells: Cells) -> CellValues:
-        siblings, own = self._with_siblings(cells)
-        fixed, follows = self.constraints(siblings)
-        whole = np.zeros(
-            (siblings.size, len(self.columns) + len(self._aliases) + len(self.offsets))
+        whole = self._of_siblings([*self.columns, *self._aliases, *self.offsets], cells)
+        shape, whole = (
+            whole.shape[:2],
+            whole.reshape(whole.shape[0] * whole.shape[1], whole.shape[2]),
         )
-        columns = [*self.columns, *self._aliases, *self.offsets]
-        whole[follows] = matrix.evaluate(columns, siblings.take(follows))
+        fixed, own = self._sets(cells)[1], self._with_siblings(cells)[1]
         kept, aliased, offsets = np.split(
             whole, np.cumsum([len(self.columns), len(self._aliases)]), axis=1
         )
         rounding = 1e-6 * (1 + np.abs(kept) @ np.abs(self._alias_weights))
         estimable = (np.abs(kept @ self._alias_weights - aliased) <= rounding).all(axis=1)
-        shape = (cells.size, len(self.outcome.labels) if self.outcome else 1)
         return CellValues(
             self.link,
             kept.reshape(*shape, len(self.columns)),
@@ -178,10 +253,3 @@ class Design:
             own,
             estimable.reshape(shape).all(axis=1),
         )
-
-
-def _matching(cells: Cells, where: list[tuple[Variable, str]]) -> Array:
-    chosen = np.ones(cells.size, dtype=bool)
-    for variable, wanted in where:
-        chosen &= variable.matches(cells[variable], wanted)
-    return chosen

@@ -5,9 +5,9 @@ import numpy as np
 from recapture.arrays import Array
 from recapture.errors import ModelError
 from recapture.formula.cells import Cells, Variable
+from recapture.formula.clock import TIME
 from recapture.formula.expressions import Expression
 from recapture.formula.factors import Factor, Resolve
-from recapture.formula.variables import TIME
 
 GRID = "grid"
 

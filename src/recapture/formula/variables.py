@@ -7,25 +7,28 @@ import numpy as np
 import pandas as pd
 
 from recapture.arrays import Array
-from recapture.data.histories import GROUP, Histories
+from recapture.data.encounters import Encounters, Trait
+from recapture.data.histories import GROUP
 from recapture.data.sheet import each_distinct, number
 from recapture.errors import DataError, ModelError, listing, option, suggestion
 from recapture.formula.cells import Cells, Variable
+from recapture.formula.clock import COHORT, TIME, Start, history_columns, time_terms
 
-TIME = Variable("time", is_factor=True, of_time=True)
-COHORT = Variable("cohort", is_factor=True, of_animal=("cohort",))
-CATEGORY = "category"
+CATEGORY, STATE, TO, PREVIOUS, MIXTURE = "category", "state", "to", "previous", "mixture"
+BIN = "bin of the covariate"
 TERM = "term"
 
 _MOST_LISTED_VALUES = 10
-SHORT_NAMES = {"t": "time", "g": GROUP, "c": CATEGORY, "Time": "T", "stratum": "state"}
+SHORT_NAMES = {"t": "time", "g": GROUP, "c": CATEGORY, "Time": "T", "stratum": STATE}
+SHORT_NAMES |= {"tostratum": TO}
 _RESULT_COLUMNS: tuple[str, ...] = ("parameter", "estimate", "se", "lower", "upper", "status", TERM)
 _RESULT_COLUMNS += ("median", "hpd_lower", "hpd_upper", "rhat", "ess", "overlap")
 _NOT_IN_MODEL = {
     CATEGORY: "this model has no categories. For a column such as sex, use the column's name",
-    "state": "this model has no states",
-    "to": "this model has no movement between states",
-    "mixture": "this model has no mixture",
+    STATE: "this model has no states",
+    PREVIOUS: "this model has no states",
+    TO: "this model has no movement between states",
+    MIXTURE: "this model has no mixture",
     "density": "density dependence is not available",
     "b": "this model starts at first capture, so every animal in it was caught before",
     "age": "animals never caught have no time since marking; use b for caught before",
@@ -45,22 +48,42 @@ class Variables:
     """Resolves names, and reads each animal's values from the data."""
 
     def __init__(
-        self, data: Histories, states: Mapping[str, tuple[str, ...]], marked: bool
+        self, data: Encounters, classes: Mapping[str, tuple[str, ...]], start: Start
     ) -> None:
-        """`states` labels the model's hidden classes; `marked` if it starts at first capture."""
+        """`classes` labels the model's hidden classes."""
         self.data = data
         self.notes: list[str] = []
-        self._built_in = _built_in(data, marked)
-        self._built_in |= {key: Variable(key, labels, True) for key, labels in states.items()}
-        self._values: dict[str, Array] = {GROUP: data.group_codes.astype(float)}
-        self._values[COHORT.key] = data.first + 1.0
-        self._columns: dict[str, Variable] = {}
+        terms = time_terms(data, start)
+        terms += [Variable(GROUP, data.groups, True, of_animal=(GROUP,))] if data.groups else []
+        terms += [Variable(key, labels, True) for key, labels in classes.items() if key != BIN]
+        self._built_in = {term.key: term for term in terms}
+        self._values = {GROUP: data.group_codes.astype(float)} | history_columns(data, start)
+        self._of_history = set(self._values) - {GROUP}
+        self._columns = {
+            trait.column: self._of_trait(trait, codes)
+            for trait, codes in zip(data.traits, data.codes.T, strict=True)
+        }
+
+    def _of_trait(self, trait: Trait, codes: Array) -> Variable:
+        """A column that the model explains is a name for a hidden class."""
+        if not trait.is_measured:
+            return self._built_in[CATEGORY]
+        middles, key = np.array(trait.values), self._key(trait.column)
+        self._values[key] = np.append(middles[len(middles) // 2], middles)[codes]
+        return Variable(
+            key,
+            of_class=BIN,
+            typical=self.mean_of(key),
+            derive=lambda cells: middles[cells.columns[BIN].astype(int)],
+        )
 
     @cached_property
     def _column_names(self) -> list[str]:
         of_animals = [name for name in self.data.covariates if name != GROUP]
         of_occasions = [n for n in self.data.occasion_covariates if n not in (GROUP, TIME.key)]
-        return [str(name) for name in (*of_animals, *of_occasions)]
+        return [str(name) for name in (*of_animals, *of_occasions)] + [
+            trait.column for trait in self.data.traits
+        ]
 
     def built_in(self, name: str) -> Variable:
         key = SHORT_NAMES.get(name, name)
@@ -96,13 +119,16 @@ class Variables:
                 )
         return self._columns[column]
 
+    def is_of_history(self, key: str) -> bool:
+        return key in self._of_history
+
     def animals(self, keys: list[str]) -> Cells:
         return Cells({key: self._values[key] for key in keys}, len(self.data.counts))
 
     def borrow(self, variable: Variable, owner: "Variables") -> None:
         """Take over a variable that another model read, to lay both over the same animals."""
         mine, theirs = self.data, owner.data
-        for key in set(variable.of_animal) - {COHORT.key}:
+        for key in set(variable.of_animal) - self._of_history:
             same = mine is theirs or (
                 np.array_equal(mine.symbols, theirs.symbols)
                 and np.array_equal(mine.counts, theirs.counts)
@@ -115,12 +141,13 @@ class Variables:
                 )
             self._values[key] = owner._values[key]
 
-    def mean(self, variable: Variable) -> float:
-        return float(np.average(self._values[variable.key], weights=self.data.counts))
+    def mean_of(self, key: str) -> float:
+        return float(np.average(self._values[key], weights=self.data.counts))
 
     def _key(self, column: str) -> str:
         """Results name a column as the data do, unless another column of theirs has the name."""
         taken = (*_RESULT_COLUMNS, TIME.key, COHORT.key, CATEGORY, "T")
+        taken += tuple(key for key in (STATE, TO, PREVIOUS, MIXTURE) if key in self._built_in)
         return f"{column}_" if column in taken else column
 
     def _of_animals(self, name: str) -> Variable:
@@ -204,36 +231,3 @@ def _stray_word(column: pd.Series) -> int | None:
     if plain.all() or nearly.mean() <= 0.5:
         return None
     return int(np.flatnonzero(filled)[plain.argmin()])
-
-
-def _built_in(data: Histories, marked: bool) -> dict[str, Variable]:
-    clock = np.concatenate([[np.nan, 0], np.cumsum(data.intervals)])
-    sessions = np.concatenate([[np.nan, 1], 1 + np.cumsum(data.intervals > 0)])
-
-    def elapsed(cells: Cells) -> Array:
-        return clock[cells[TIME].astype(int)]
-
-    def age(cells: Cells) -> Array:
-        since: Array = (elapsed(cells) - clock[cells[COHORT].astype(int)]).round(9)
-        return since
-
-    def session(cells: Cells) -> Array:
-        return sessions[cells[TIME].astype(int)]
-
-    def caught_before(cells: Cells) -> Array:
-        return (cells[TIME] > cells[COHORT]).astype(float)
-
-    terms = [
-        TIME,
-        Variable("T", of_time=True, shown_with=(TIME.key,), is_shown=False, derive=elapsed),
-        Variable("session", is_factor=True, of_time=True, derive=session),
-    ]
-    key, derive = ("age", age) if marked else ("b", caught_before)
-    terms.append(
-        Variable(key, is_factor=True, of_animal=(COHORT.key,), of_time=True, derive=derive)
-    )
-    if marked:
-        terms.append(COHORT)
-    if data.groups:
-        terms.append(Variable(GROUP, data.groups, True, of_animal=(GROUP,)))
-    return {term.key: term for term in terms}

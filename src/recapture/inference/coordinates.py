@@ -6,10 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from recapture.arrays import Array
-from recapture.engine import frames
 from recapture.engine.binding import Binding, Predictor
 from recapture.errors import ModelError
-from recapture.formula.links import MLOGIT
 
 
 @dataclass(frozen=True)
@@ -39,14 +37,8 @@ class Coordinates:
         return np.asarray(coefficients + change / max(1, used / 0.7))
 
 
-def _rows(predictor: Predictor) -> tuple[Array, Array]:
-    cells = predictor.witnesses
-    own = np.arange(len(cells.own)), cells.own
-    return cells.matrix[own], cells.offset[own]
-
-
 def _limits(predictor: Predictor) -> tuple[Array, Array]:
-    matrix, offset = _rows(predictor)
+    matrix, offset = predictor.rows
     low, high = (
         predictor.design.link.limits if predictor.parameter.is_probability else (-np.inf, np.inf)
     )
@@ -56,11 +48,8 @@ def _limits(predictor: Predictor) -> tuple[Array, Array]:
 
 
 def coefficients_near(predictor: Predictor, value: float) -> Array:
-    """Coefficients that put every cell as near to one value as the design allows."""
-    matrix, offset = _rows(predictor)
-    target = 0.0 if predictor.design.link is MLOGIT else predictor.design.link(value)
-    orthogonal, triangle = np.linalg.qr(matrix)
-    coefficients = np.linalg.solve(triangle, orthogonal.T @ (target - offset))
+    """Those of `Predictor.near`, moved inside a bounded link's limits if need be."""
+    coefficients = predictor.near(value)
     limits, margins = _limits(predictor)
     if (limits @ coefficients + margins > 0).all():
         return coefficients
@@ -89,7 +78,7 @@ def _units(matrix: Array) -> Array:
 def coordinates_for(binding: Binding) -> Coordinates:
     predictors = binding.predictors
     origin = np.concatenate([coefficients_near(p, p.guess) for p in predictors])
-    units = [_units(_rows(predictor)[0]) for predictor in predictors]
+    units = [_units(predictor.rows[0]) * predictor.unit for predictor in predictors]
     limits, margins = zip(*map(_limits, predictors), strict=True)
     bounded = [np.full(unit.shape[1], len(m) > 0) for unit, m in zip(units, margins, strict=True)]
     _start_from_the_data(binding, origin)
@@ -119,8 +108,8 @@ def _start_from_the_data(binding: Binding, origin: Array) -> None:
 
 def match_abundance(binding: Binding, coefficients: Array, log_probabilities: Array) -> None:
     """Set N's coefficients, if there are any, to what the chance of capture implies."""
-    if binding.frame is frames.FULL:
+    if binding.frame.has_abundance:
         rows, abundance = binding.rows, binding.predictors[-1]
-        never = rows.data.counts[rows.is_missed] / np.expm1(-log_probabilities[rows.is_missed])
-        matrix = abundance.design.at(rows.animals.take(rows.is_missed)).matrix[:, 0]
+        never = rows.data.counts[rows.is_census] / np.expm1(-log_probabilities[rows.is_census])
+        matrix = abundance.design.at(rows.animals.take(rows.is_census)).matrix[:, 0]
         coefficients[abundance.span] = np.linalg.lstsq(matrix, np.log(never.clip(1e-3)))[0]

@@ -70,7 +70,7 @@ class Fit(Result):
 
     @property
     def warnings(self) -> list[str]:
-        found = [*self._remarks, *self._binding.notes]
+        found = [*self._remarks, *self._notes]
         confounded, boundary = (
             [row_name(row) for row in self._rows if row["status"] == status]
             for status in (Status.CONFOUNDED, Status.BOUNDARY)

@@ -7,7 +7,6 @@ outward as the search's penalty faded, while a confounded one stayed where it wa
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.engine import frames
 from recapture.engine.binding import Binding
 from recapture.engine.quantities import ParameterCells, witnesses
 from recapture.inference.coordinates import Coordinates, coordinates_for
@@ -60,7 +59,7 @@ def examine(binding: Binding, climber: Climber, summit: Summit) -> Maximum:
     flat = split_by(moves[~outward], weak, MOVED)[0]
     escapes, released = _escapes(binding, space, summit, tables, outward, np.hstack([weak, pinned]))
     redundant, hidden = None, 0
-    if outward.any() or binding.frame is frames.FULL:
+    if outward.any() or binding.frame.has_abundance:
         is_flat = released | (~outward & loads(moves, flat, 1.0))
         ordinary, free, hidden = redundant_directions(binding, space, tables, is_flat)
         redundant = Freedom(ordinary, free)

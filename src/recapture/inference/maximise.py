@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from recapture.engine import cautions
 from recapture.engine.binding import Binding
 from recapture.errors import ModelError
 from recapture.inference.coordinates import coordinates_for
@@ -42,7 +43,7 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
         if np.isfinite(point.value) and (is_new or not _best(found).converged):
             begun.append(point)
             found.append(examine(binding, climber, climber.finish(point)))
-        if starts is None and tried == _STARTS_IN_DOUBT and _rivals(found):
+        if starts is None and tried >= _STARTS_IN_DOUBT and _rivals(found):
             starts = _STARTS_IN_TROUBLE
     best = _best(found)
     if _is_out_of_range(binding, best):
@@ -50,7 +51,7 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
             "Survival over one unit of time is too small to compute, so these figures are not "
             "estimates. Give the intervals in a shorter unit, such as days."
         ]
-    return best, _remarks(found, tried)
+    return best, _remarks(found, tried) + cautions.of_values(binding, best.coefficients[None])
 
 
 def _is_out_of_range(binding: Binding, best: Maximum) -> bool:
@@ -73,7 +74,9 @@ def _starts_needed(binding: Binding, best: Maximum) -> int:
     is_loose = is_shared and not best.is_regular
     if is_loose and binding.data.animals < _SPARSE * binding.size:
         return _STARTS_IN_TROUBLE
-    return _STARTS_IN_DOUBT if (is_loose or binding.structure.classes) and binding.size else 1
+    in_doubt = is_loose or any(axis.is_term for axis in binding.structure.axes)
+    wanted = max(_STARTS_IN_DOUBT if in_doubt else 1, *(s._starts for s in binding.components))
+    return wanted if binding.size else 1
 
 
 def _alike(climber: Climber, point: Point, other: Point) -> bool:

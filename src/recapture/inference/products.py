@@ -12,7 +12,7 @@ from recapture.arrays import Array
 from recapture.engine.binding import Binding
 from recapture.engine.derived import Derived, selector_for
 from recapture.engine.quantities import Keys, Quantities
-from recapture.formula.variables import TIME
+from recapture.formula.clock import SESSION, TIME
 from recapture.inference.determination import Determination, Freedom, Status
 
 _MOST_SETS = 20_000  # of one size, to try
@@ -45,7 +45,10 @@ def _power(binding: Binding, keys: Keys) -> float:
     intervals = binding.data.intervals
     if not own.parameter.per_unit_time:
         return 1.0
-    return float(intervals[keys[TIME.key] - 1] if TIME.key in keys else intervals[-1])
+    if TIME.key in keys:
+        return float(intervals[keys[TIME.key] - 1])
+    lengths = intervals[intervals > 0]
+    return float(lengths[keys.get(SESSION, len(lengths)) - 1]) if len(lengths) else 0.0
 
 
 def _log_slopes(table: Quantities, known: Determination, freedom: Freedom) -> Array:

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.engine import frames
-from recapture.engine.binding import Binding
+from recapture.engine.binding import Binding, Predictor
 from recapture.engine.quantities import Quantities
 from recapture.engine.replicates import Replicator
 from recapture.engine.rows import Rows
@@ -39,12 +38,7 @@ def redundant_directions(
     A direction is no news if it moves a witness that is known to lie on a flat ridge.
     """
     generator = np.random.default_rng(0)
-    ordinary = np.concatenate(
-        [
-            coefficients_near(p, p.guess if p.parameter.per_unit_time else max(p.guess, _COMMON))
-            for p in binding.predictors
-        ]
-    )
+    ordinary = np.concatenate([coefficients_near(p, _ordinary(p)) for p in binding.predictors])
     ordinary = space.moved(ordinary, generator.normal(0, 0.2, binding.size))
     log_probabilities, scores = binding.likelihood.scores(ordinary)
     match_abundance(binding, ordinary, log_probabilities)
@@ -56,11 +50,20 @@ def redundant_directions(
         # Histories that could have been seen may tell apart what those seen do not.
         replicator = Replicator(binding)
         counts = np.full(replicator.kinds.size, -(-_SIMULATED_ANIMALS // replicator.kinds.size))
-        simulated = replicator.simulator.draw(ordinary, counts, generator, not binding.frame.marked)
+        simulated = replicator.simulator.draw(
+            ordinary, counts, generator, not binding.frame.marked, is_strict=False
+        )
         possible = binding.likelihood_of(replicator.rows(simulated))
         unseen = _given_seen(possible.rows, *possible.scores(ordinary))
         free = split_by(unseen @ space.basis, free)[1]
     return ordinary, free, split_by(moves[is_flat], free, 1e-5)[1].shape[1]
+
+
+def _ordinary(predictor: Predictor) -> float:
+    """Values that must agree with another step's keep their guess."""
+    parameter, is_bound = predictor.parameter, predictor.step and predictor.step._borrows
+    is_free = parameter.is_probability and not parameter.per_unit_time and not is_bound
+    return max(predictor.guess, _COMMON) if is_free else predictor.guess
 
 
 def _given_seen(rows: Rows, log_probabilities: Array, scores: Array) -> Array:
@@ -76,9 +79,9 @@ def _of_number_caught(binding: Binding, log_probabilities: Array, scores: Array)
 
     The full likelihood seems to say more, as N!/(N-n)! tilts a ridge, but that is no information.
     """
-    if binding.frame is not frames.FULL:
+    if not binding.frame.has_abundance:
         return scores[:0]
     rows, abundance = binding.rows, binding.predictors[-1]
-    of_odds = scores[rows.is_missed] / np.expm1(log_probabilities[rows.is_missed])[:, None]
-    of_odds[:, abundance.span] = abundance.design.at(rows.animals.take(rows.is_missed)).matrix[:, 0]
+    of_odds = scores[rows.is_census] / np.expm1(log_probabilities[rows.is_census])[:, None]
+    of_odds[:, abundance.span] = abundance.design.at(rows.animals.take(rows.is_census)).matrix[:, 0]
     return of_odds

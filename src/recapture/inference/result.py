@@ -10,6 +10,7 @@ import pandas as pd
 
 from recapture import text
 from recapture.data.histories import Histories
+from recapture.engine import cautions
 from recapture.engine.binding import Binding
 from recapture.engine.derived import Derived, select, selector_for
 from recapture.engine.quantities import Coefficients, Quantities
@@ -45,7 +46,7 @@ class Result(ABC):
 
     @property
     def data(self) -> Histories:
-        return self._binding.data
+        return self._binding.given
 
     @property
     def name(self) -> str:
@@ -146,6 +147,10 @@ class Result(ABC):
     @cached_property
     def _rows(self) -> list[Row]:
         return self._table([*self._reported, *self._products], 0.95)
+
+    @cached_property
+    def _notes(self) -> list[str]:
+        return [*self._binding.notes, *cautions.of_form(self._binding)]
 
     def _title(self) -> str:
         kind = "" if self._binding.frame.marked else f", {self.likelihood} likelihood"

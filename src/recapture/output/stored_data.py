@@ -25,13 +25,15 @@ def stored(data: Histories) -> dict[str, Any]:
         "notes": data.notes,
         "description": data.description,
         "by_site": data.by_site,
+        "live_dead": data.live_dead,
     }
 
 
 def restored(facts: dict[str, Any]) -> Histories:
     size, source = len(facts["histories"]), facts["source"]
     lengths = {len(facts[name]) for name in ("counts", "removed")} | {len(source["places"]), size}
-    widths = {len(history) for history in facts["histories"]} | {len(facts["intervals"]) + 1}
+    live_dead, steps = facts.get("live_dead", False), len(facts["intervals"])
+    widths = {*map(len, facts["histories"]), 2 * steps if live_dead else steps + 1}
     if len(lengths) > 1 or len(widths) > 1:
         raise ValueError("the lengths of its data disagree")
     return Histories(
@@ -49,6 +51,7 @@ def restored(facts: dict[str, Any]) -> Histories:
         notes=tuple(facts["notes"]),
         description=facts.get("description", ""),
         by_site=facts.get("by_site", False),
+        live_dead=live_dead,
     )
 
 

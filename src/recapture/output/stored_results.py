@@ -13,15 +13,12 @@ import numpy as np
 import pandas as pd
 
 from recapture.arrays import Array
-from recapture.components.capture import Capture
-from recapture.components.category import Category
-from recapture.components.loss import Loss
-from recapture.components.subsample import Subsample
-from recapture.components.survival import Survival
+from recapture.components.catalogue import PUBLIC
 from recapture.data.histories import Histories
 from recapture.engine.binding import Binding
 from recapture.errors import ModelError, RecaptureWarning
 from recapture.families import FAMILIES
+from recapture.families.base import Family
 from recapture.inference.bayes.anchors import anchors_for
 from recapture.inference.bayes.nuts import Chains, Settings
 from recapture.inference.bayes.posterior import Posterior
@@ -30,9 +27,9 @@ from recapture.inference.coordinates import coordinates_for
 from recapture.inference.fit import Fit
 from recapture.inference.identifiability import examine
 from recapture.inference.search import Climber, Summit
-from recapture.model import Family, Model
+from recapture.model import Model
 
-_COMPONENTS = {kind.__name__: kind for kind in (Capture, Category, Loss, Subsample, Survival)}
+_COMPONENTS = {kind.__name__: kind for kind in PUBLIC}
 
 Facts = dict[str, Any]
 
@@ -108,6 +105,8 @@ def _stored_model(model: Model) -> Facts:
     return {
         "family": spec.family,
         "components": [type(component).__name__ for component in spec.components],
+        "options": [component._options for component in spec.components],
+        "choices": spec.choices,
         "formulas": dict(spec.formulas),
         "fix": {str(fix.cells): fix.value for fix in spec.fixes},
         "link": {name: link.name for name, link in spec.links.items()},
@@ -119,11 +118,14 @@ def _stored_model(model: Model) -> Facts:
 def _restored_model(facts: Facts) -> Model:
     options = {name: facts[name] for name in ("fix", "link", "conditional")}
     options["design"] = {n: pd.DataFrame.from_dict(t, "tight") for n, t in facts["design"].items()}
-    formulas = facts["formulas"]
+    unused = {name: f"{name}({formula})" for name, formula in facts["formulas"].items()}
     if facts["family"] in FAMILIES:
         family: type[Family] = FAMILIES[facts["family"]]
-        return family(
-            " ".join(f"{name}({formula})" for name, formula in formulas.items()), **options
-        )
-    kinds = (_COMPONENTS[name] for name in facts["components"])
-    return Model(*(kind(formulas.get(kind.parameters[0].name)) for kind in kinds), **options)
+        return family(" ".join([*unused.values(), *facts.get("choices", ())]), **options)
+    kinds = [_COMPONENTS[name] for name in facts["components"]]
+    components = []
+    given: list[Facts] = facts.get("options") or [{}] * len(kinds)
+    for kind, keywords in zip(kinds, given, strict=True):
+        own = [unused.pop(name) for name in kind._names() if name in unused]
+        components.append(kind(" ".join(own) or None, **keywords))
+    return Model(*components, **options)

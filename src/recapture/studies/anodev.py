@@ -15,7 +15,7 @@ from scipy.special import fdtrc
 
 from recapture.assessment.nesting import Nesting, nesting
 from recapture.classical.covariates import measured
-from recapture.components.base import When
+from recapture.components.survival import Survival
 from recapture.data.histories import GROUP, Histories
 from recapture.data.reading import Table, as_histories
 from recapture.errors import ModelError, RecaptureWarning, listing, option
@@ -44,9 +44,7 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
     if not all(isinstance(model, Model) for model in (*given, full or given[0])):
         raise ModelError("ANODEV takes models, such as rc.ReleaseRecapture('S(t + flow)').")
     last = given[-1]
-    name = next(
-        (c.parameters[0].name for c in last._spec.components if c.when is When.INTERVAL), None
-    )
+    name = next((c.parameters[0].name for c in last._spec.steps if isinstance(c, Survival)), None)
     if name is None or len(histories.groups) < 2:
         raise ModelError("ANODEV needs a model with survival, and data with several groups.")
     if len(given) == 1:

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recapture.arrays import Array, distinct_rows
-from recapture.data.histories import GROUP
 from recapture.engine.binding import Binding, Predictor
 from recapture.engine.derived import select, selector_for
 from recapture.engine.quantities import Coefficients, ParameterCells
 from recapture.engine.reporting import listing_of
+from recapture.engine.resolving import number_caught
 from recapture.engine.specification import ABUNDANCE
 from recapture.errors import ModelError, listing
 from recapture.formula.links import IDENTITY, LOGIT, MLOGIT, Link
@@ -151,7 +151,7 @@ def _cell_anchors(binding: Binding, predictor: Predictor, requests: list[Request
     chosen.sort(key=lambda pair: -len(pair[1]))  # The one that names fewest cells prevails.
     coefficients = cells.matrix[free[first]].any(axis=2).sum()
     is_saturated = coefficients == len(design.columns) and not any(
-        v.is_continuous for v in design.variables
+        not v.is_listed for v in design.variables
     )
     build = _share_anchors if design.link is MLOGIT else _value_anchors
     anchors: list[Anchor] = []
@@ -178,8 +178,7 @@ def _named(table: ParameterCells, request: Request, free: Array, group: Array) -
 
 def _has_intercept(predictor: Predictor) -> bool:
     """Whether all cells can move together, so that a typical value means something."""
-    cells = predictor.witnesses
-    rows = cells.matrix[np.arange(len(cells.own)), cells.own]
+    rows = predictor.rows[0]
     rows = rows / np.abs(rows).max(axis=0)
     return bool(np.allclose(rows @ np.linalg.lstsq(rows, np.ones(len(rows)))[0], 1))
 
@@ -203,10 +202,26 @@ def _value_anchors(
     anchor = Anchor(
         _label(table, rows, is_typical), matrix, offset, cells.link, Domain.PROBABILITY, UNIFORM
     )
-    if keys["parameter"] == ABUNDANCE.name:
-        data = binding.data.select(group=keys[GROUP]) if GROUP in keys else binding.data
-        anchor = replace(anchor, domain=Domain.POSITIVE, prior=FLAT_IN_LOG, floor=data.animals)
+    predictor = next(p for p in binding.predictors if p.design.name == keys["parameter"])
+    if predictor.parameter is ABUNDANCE:
+        cell = {v.key: v.encode(keys[v.key]) for v in predictor.design.variables}
+        caught = number_caught(binding.data, cell)
+        anchor = replace(anchor, domain=Domain.POSITIVE, prior=FLAT_IN_LOG, floor=caught)
+    elif not predictor.parameter.is_probability:
+        domain = Domain.REAL if cells.link is IDENTITY else Domain.POSITIVE
+        anchor = replace(anchor, domain=domain, prior=_default_prior(predictor, domain))
     yield _with_prior(anchor, requests[-1]) if requests else anchor
+
+
+def _default_prior(predictor: Predictor, domain: Domain) -> Distribution:
+    """For what is no probability: the parameter's own, or else a wide one about its guess."""
+    if predictor.parameter.prior:
+        return parse_distribution(predictor.parameter.prior)
+    if domain is Domain.REAL:
+        name, values = "normal", (predictor.guess, 10 * predictor.unit)
+    else:
+        name, values = "lognormal", (np.log(predictor.guess), 1.5)
+    return Distribution(name, tuple(float(f"{value:.4g}") for value in values))
 
 
 def _share_anchors(
@@ -218,15 +233,14 @@ def _share_anchors(
 ) -> Iterator[Anchor]:
     """One set of shares that sum to 1. Its rows are log ratios to the first that is free."""
     cells, name = table.cells, table.keys[0]["parameter"]
-    outcome = next(p.design.outcome for p in binding.predictors if p.design.name == name)
-    assert outcome is not None
+    shares = next(p.design.shares for p in binding.predictors if p.design.name == name)
+    assert shares is not None
     free = np.isnan(cells.fixed[rows])
     if (free != free[0]).any():
         return
-    labels = tuple(label for label, is_free in zip(outcome.labels, free[0], strict=True) if is_free)
-    matrix, offset = (
-        array[rows].mean(axis=0)[free[0]][1:] for array in (cells.matrix, cells.offset)
-    )
+    labels = tuple(label for label, is_free in zip(shares.labels, free[0], strict=True) if is_free)
+    logs = [array[rows].mean(axis=0)[free[0]] for array in (cells.matrix, cells.offset)]
+    matrix, offset = (own[1:] - own[0] for own in logs)
     flat = Distribution("dirichlet", (1,) * len(labels), labels)
     anchor = Anchor(_label(table, rows, is_typical), matrix, offset, IDENTITY, Domain.REAL, flat)
     if not requests:

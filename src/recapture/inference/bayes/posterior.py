@@ -10,7 +10,7 @@ import numpy as np
 from pandas import DataFrame, MultiIndex, Series
 
 from recapture.arrays import Array
-from recapture.engine.abundance import Abundance
+from recapture.engine import cautions
 from recapture.engine.derived import Derived
 from recapture.engine.quantities import Quantities
 from recapture.errors import listing, option
@@ -133,7 +133,7 @@ class Posterior(Result):
 
     @property
     def warnings(self) -> list[str]:
-        found = [*self._faults, *self._binding.notes]
+        found = [*self._faults, *self._doubts, *self._notes]
         confounded = [row_name(row) for row in self._rows if row["status"] == Status.CONFOUNDED]
         if confounded:
             found.append(
@@ -151,11 +151,15 @@ class Posterior(Result):
         return found
 
     @cached_property
+    def _doubts(self) -> list[str]:
+        return cautions.of_values(self._binding, self._flat)
+
+    @cached_property
     def _faults(self) -> list[str]:
         rows = [
             r
             for r in (*self._rows, *self._table(self._coefficients, 0.95))
-            if r["status"] != Status.FIXED
+            if r["status"] != Status.FIXED and (r["se"] or "term" in r)  # A count may be known.
         ]
         worst = max(rows, key=lambda row: np.nan_to_num(row["rhat"], nan=np.inf))
         least = min(rows, key=lambda row: np.nan_to_num(row["ess"]))
@@ -222,7 +226,7 @@ class Posterior(Result):
     def _prior_values(self, table: Quantities) -> Array:
         """NaN for what has no proper prior, as a conditional model's N has none."""
         sources = table.sources if isinstance(table, Derived) else [table]
-        if self.likelihood == "conditional" and any(isinstance(own, Abundance) for own in sources):
+        if not all(own.has_prior for own in sources):
             return np.full((_PRIOR_DRAWS, len(table.keys)), np.nan)
         with np.errstate(all="ignore"):
             return table.values(self._prior_draws)

@@ -6,6 +6,7 @@ from recapture.arrays import Array
 from recapture.engine.binding import Binding, Predictor
 from recapture.engine.space import Space
 from recapture.formula.links import IDENTITY
+from recapture.formula.transforms import weighted_quantiles
 
 _SCALE = 2.5  # logits; about the spread of the difference between two uniform probabilities
 _IDENTITY_SCALE = 0.5
@@ -22,14 +23,20 @@ def default_scales(binding: Binding, predictor: Predictor) -> list[float]:
     design, rows = predictor.design, binding.rows
     spread = np.unique(np.linspace(0, rows.size - 1, _SAMPLED_ROWS).astype(int))
     cells = Space(predictor.layout, rows, design.cell_variables).cells_of(spread)
-    sampled = design.at(cells.only(design.variables).distinct()[0])
-    parts = [own.matrix[np.arange(len(own.own)), own.own] for own in (sampled, predictor.witnesses)]
-    matrix = np.vstack(parts)
+    parts = [cells.only(design.variables).distinct()[0], predictor.witness_cells]
+    for variable in (own for own in design.variables if own.of_class):
+        # A modelled covariate's bins reach far past the animals, which would make the prior tight.
+        seen = binding.variables.animals([variable.key])[variable]
+        low, high = weighted_quantiles(seen, binding.data.counts, np.array([0.04, 0.96]))
+        parts = [own.take((low <= own[variable]) & (own[variable] <= high)) for own in parts]
+    values = [design.at(own) for own in parts]
+    matrix = np.vstack([own.matrix[np.arange(len(own.own)), own.own] for own in values])
     matrix = matrix[matrix.any(axis=1)]
     is_contrast = np.array([all(f.is_categorical for f, _ in column) for column in design.columns])
     scales = _inverse_spreads(matrix)
     scales[is_contrast] /= _inverse_spreads(matrix[:, is_contrast])
-    scales *= _IDENTITY_SCALE if design.link is IDENTITY else _SCALE
+    is_narrow = design.link is IDENTITY and predictor.parameter.is_probability
+    scales *= _IDENTITY_SCALE if is_narrow else _SCALE * predictor.unit
     return [float(f"{scale:.2g}") for scale in scales]
 
 

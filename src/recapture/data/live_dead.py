@@ -1,0 +1,73 @@
+"""Histories in live-dead pairs, and the ones that cannot happen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from recapture.data.encounters import DEAD, RESIGHTED, Encounters
+from recapture.data.histories import CAUGHT, MISSED, UNSAMPLED, Histories
+from recapture.errors import DataError, option
+
+_PAIRS = "Each occasion has two symbols: caught or not, then 1 if found dead before the next."
+
+
+def in_pairs(data: Histories) -> Histories:
+    """The same symbols, understood as a pair for each occasion."""
+    if data.live_dead:
+        return data
+    width = data.symbols.shape[1]
+    if width % 2:
+        data.refuse(data.counts > 0, f"has {width} symbols, so it is not in pairs. {_PAIRS}")
+    if (data.intervals != 1).any() or len(data.occasion_covariates):
+        raise DataError(
+            f"{data.source.name} was read as {width} occasions, with intervals or covariates to "
+            f"match, but it has {width // 2} live-dead pairs. Read it with {option('live_dead')}."
+        )
+    return replace(data.with_twos(), live_dead=True, intervals=np.ones(width // 2))
+
+
+def check_pairs(data: Encounters) -> None:
+    """Refuse what no animal can do."""
+    between, times = data.between, np.arange(data.occasions)
+    unknown = ~np.isin(between, (MISSED, DEAD, RESIGHTED, UNSAMPLED))
+    is_dead, seen = between == DEAD, data.reported | data.caught
+    died = np.where(is_dead.any(axis=1), is_dead.argmax(axis=1), data.occasions)[:, None]
+    is_early = ~data.caught.any(axis=1, keepdims=True) | (times <= data.first[:, None])
+    faults = {
+        "has a symbol in the second place of a pair that is not 0, 1 (found dead), 2 (seen alive) "
+        "or a dot.": unknown,
+        f"has an animal recovered or re-sighted before its release. {_PAIRS}": data.reported
+        & is_early,
+        f"has an animal die twice. {_PAIRS}": is_dead & (times > died),
+        f"has an animal seen after its death. {_PAIRS}": (seen & (times > died))
+        | (data.caught & (times == died)),
+        "has a negative count, which means removed at the last capture, but the animal was found "
+        "after that.": data.reported & data.removed[:, None] & (times > data.last[:, None]),
+        "has an animal found in an interval of length 0. Put it after the session's last "
+        "occasion.": data.reported & (data.leading_intervals == 0),
+    }
+    for problem, cells in faults.items():
+        if cells.any():
+            data.refuse(cells.any(axis=1), problem)
+
+
+def tracked(data: Encounters) -> Encounters:
+    """Known fates, where the first of each pair says whether the animal was watched."""
+    watched, is_dead = data.caught[:, :-1], data.between[:, 1:] == DEAD
+    meaning = "Known fates are 10 for survived, 11 for died and 00 for not watched."
+    odd = (data.caught & (data.symbols != CAUGHT)) | (data.between == RESIGHTED)
+    if odd.any():
+        data.refuse(odd.any(axis=1), f"has an unknown symbol. {meaning}")
+    if (is_dead & ~watched).any():
+        data.refuse((is_dead & ~watched).any(axis=1), f"has a death while not watched. {meaning}")
+    times, died = np.arange(data.occasions), is_dead.any(axis=1)
+    last_alive = data.last + ~died
+    alive = (times >= data.first[:, None]) & (times <= last_alive[:, None])
+    gaps = np.pad((alive & ~data.caught & (times < data.last[:, None]))[:, :-1], ((0, 0), (1, 0)))
+    return replace(
+        data,
+        symbols=np.where(alive, CAUGHT, MISSED),
+        between=np.where(gaps, UNSAMPLED, MISSED).astype(np.uint8),
+        removed=~died & (last_alive < times[-1]),
+        is_tracked=True,
+    )

@@ -1,0 +1,240 @@
+"""An open population's size on each occasion, and its births and deaths in each interval."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from recapture.arrays import Array
+from recapture.components.entry import ENTRY, Enter
+from recapture.components.survival import LIFE, Survival
+from recapture.components.vocabulary import When
+from recapture.engine.abundance import Abundance
+from recapture.engine.binding import Binding
+from recapture.engine.paths import Paths
+from recapture.engine.quantities import Keys, Quantities
+from recapture.engine.rows import Rows, possible_times
+from recapture.formula.clock import TIME
+from recapture.formula.links import LOG
+from recapture.formula.variables import CATEGORY, STATE
+
+SIZE, BIRTHS, DEATHS, BIRTH_RATE = "N", "B", "D", "eta"
+
+
+class _Flows(NamedTuple):
+    """Each is draw x set of animals x time. An interval is in the place of its end."""
+
+    size: Array
+    births: Array
+    deaths: Array
+    at_risk: Array  # of death
+
+
+class _Counter:
+    """Follows some rows, and adds up their animals by set."""
+
+    def __init__(self, binding: Binding, rows: Rows, is_observed: Array, sets: list[Keys]) -> None:
+        self.rows, self._paths = rows, Paths(binding, rows, is_observed)
+        tables = self._paths.tables
+        self._is_in = tables.members(ENTRY.name, "entered") & tables.members(LIFE.name, "alive")
+        self._states = np.ones((len(sets), tables.states))
+        self._members = np.ones((len(sets), rows.size))
+        for position, keys in enumerate(sets):
+            for key, label in keys.items():
+                if key in (CATEGORY, STATE):
+                    self._states[position] *= tables.members(key, label)
+                else:
+                    self._members[position] = rows.animals.columns[
+                        key
+                    ] == binding.data.groups.index(label)
+
+    def flows(
+        self,
+        coefficients: Array,
+        counts: Array,
+        weights: Array,
+        generator: np.random.Generator | None = None,
+    ) -> _Flows:
+        """`weights` are row x time, and count for the occasion and the interval before it."""
+        size = self._paths.most_draws
+        pieces = [
+            self.added(coefficients[i : i + size], counts[i : i + size], weights, generator)
+            for i in range(0, len(coefficients), size)
+        ]
+        return _Flows(*np.concatenate(pieces, axis=1))
+
+    def added(
+        self,
+        coefficients: Array,
+        counts: Array,
+        weights: Array,
+        generator: np.random.Generator | None,
+        kept: str = "ds",
+    ) -> Array:
+        """The flows by draw and set; or, if `kept` is "rs", by row and set."""
+        size = len(coefficients) if kept == "ds" else self.rows.size
+        shape = (len(_Flows._fields), size, len(self._states), weights.shape[1])
+        flows = _Flows(*(found := np.zeros(shape, dtype=np.result_type(coefficients, counts))))
+
+        def total(by_state: Array, time: int) -> Array:
+            by_set = np.tensordot(self._states * self._is_in, by_state, 1)
+            return np.einsum(f"sdr,sr->{kept}", by_set, self._members * weights[:, time])
+
+        for time, step, before, after in self._paths.follow(coefficients, counts, generator):
+            if isinstance(step, Survival):
+                flows.deaths[..., time] = total(before - after, time)
+                flows.at_risk[..., time] = total(before, time)
+            if isinstance(step, Enter):
+                flows.births[..., time] = total(after - before, time)
+                flows.size[..., time] = total(after, time)
+        return found
+
+
+class Census:
+    """Expected counts follow from N, less what the animals removed would have added. Realised
+    ones are drawn with the hidden path of every animal, caught or not.
+    """
+
+    def __init__(self, binding: Binding) -> None:
+        self.binding, self.total, rows = binding, Abundance(binding), binding.rows
+        classes = [own for own in binding.structure.classes if own.name in (CATEGORY, STATE)]
+        self.sets: list[Keys] = [*self.total.sets]
+        self.sets += [
+            k | {a.name: own} for k in self.total.sets for a in classes for own in a.labels
+        ]
+        self._real = ~rows.is_missed
+        followed = np.flatnonzero(rows.is_missed | rows.data.removed)
+        self._by_mean = _Counter(binding, rows.take(followed), self._real[followed], self.sets)
+        self._by_draw = lru_cache(1)(lambda: _Counter(binding, rows, rows.role >= 0, self.sets))
+        self._kept: dict[bytes, tuple[Array, _Flows]] = {}
+
+    def _remembered(
+        self, key: bytes, compute: Callable[[], tuple[Array, _Flows]]
+    ) -> tuple[Array, _Flows]:
+        """The tables of N, B and D ask for the same numbers in turn."""
+        if key not in self._kept:
+            if len(self._kept) > 7:
+                del self._kept[next(iter(self._kept))]
+            self._kept[key] = compute()
+        return self._kept[key]
+
+    def _is_gone(self, rows: Rows) -> Array:
+        data = rows.data
+        return np.asarray(data.removed[:, None] & (np.arange(data.occasions) > data.last[:, None]))
+
+    def given_never(self, coefficients: Array, never: Array) -> _Flows:
+        """Expected flows, for numbers never caught as draw x kind."""
+        rows = self._by_mean.rows
+        counts = np.tile(rows.data.counts, (len(coefficients), 1)).astype(never.dtype)
+        counts[:, rows.is_missed] += never
+        weights = np.where(rows.is_missed[:, None], 1.0, -1.0 * self._is_gone(rows))
+        return self._by_mean.flows(coefficients, counts, weights)
+
+    def of_one_animal(self, coefficients: Array) -> _Flows:
+        """Expected flows for each kind of animal, in the place of the draws."""
+        rows = self._by_mean.rows
+        weights = np.ones((rows.size, rows.data.occasions))
+        by_row = self._by_mean.added(coefficients[None], weights[:, :1].T, weights, None, "rs")
+        return _Flows(*by_row[:, rows.is_missed])
+
+    def expected(self, coefficients: Array) -> tuple[Array, _Flows]:
+        def compute() -> tuple[Array, _Flows]:
+            never = self.total.never(coefficients)
+            return never, self.given_never(coefficients, never)
+
+        return self._remembered(coefficients.tobytes(), compute)
+
+    def realised(self, coefficients: Array, generator: np.random.Generator) -> tuple[Array, _Flows]:
+        """The numbers never caught, and the flows."""
+        seed, rows = generator.integers(2**62), self.binding.rows
+
+        def compute() -> tuple[Array, _Flows]:
+            own = np.random.default_rng(seed)
+            counts = np.tile(rows.data.counts, (len(coefficients), 1))
+            counts[:, ~self._real] = self.total.drawn_never(coefficients, own).clip(max=1e15)
+            counts = np.floor(counts + own.random(counts.shape))
+            flows = self._by_draw().flows(coefficients, counts, ~self._is_gone(rows), own)
+            return counts[:, ~self._real], flows
+
+        return self._remembered(seed.tobytes() + coefficients.tobytes(), compute)
+
+    def tables(self) -> list[Quantities]:
+        names = [SIZE, BIRTHS, DEATHS]
+        is_by_shares = any(p.outcomes == TIME.key for p in self.binding.spec.parameters)
+        return [Counts(self, name) for name in names + [BIRTH_RATE] * is_by_shares]
+
+
+class Counts(Quantities):
+    """One of N, B, D and the births per animal. N starts with the superpopulation's totals."""
+
+    link, is_probability, has_prior = LOG, False, False
+
+    def __init__(self, census: Census, name: str) -> None:
+        self._census, self._name, data = census, name, census.binding.data
+        when = When.SESSION if name == SIZE else When.ARRIVAL
+        self._times = np.flatnonzero(possible_times(data, when))
+        sets = census.total.sets if name == BIRTH_RATE else census.sets
+        self._sets = len(sets)
+        by_time: list[Keys] = [
+            {"parameter": name, **keys, TIME.key: int(time) + (name == SIZE)}
+            for keys in sets
+            for time in self._times
+        ]
+        total = census.total
+        self._totals = len(total.keys) if name == SIZE else 0
+        self.keys = [*total.keys[: self._totals], *by_time]
+
+        def with_totals(of_totals: Array | float, filler: float) -> Array:
+            own = np.broadcast_to(of_totals, len(total.keys))[: self._totals]
+            return np.append(own, np.full(len(by_time), filler))
+
+        self.floor, self.least = with_totals(total.floor, 0), with_totals(total.least, -np.inf)
+        ordinary = np.concatenate([p.near(p.guess) for p in census.binding.predictors])
+        is_nothing = self.values(ordinary[None])[0] == 0
+        self.is_fixed = (
+            with_totals(total.is_fixed, not census.binding.size).astype(bool) | is_nothing
+        )
+
+    def _by_time(self, flows: _Flows, means: _Flows | None = None) -> Array:
+        if self._name == BIRTH_RATE:
+            found = self._birth_rates(flows, means or flows)
+        else:
+            found = {SIZE: flows.size, BIRTHS: flows.births, DEATHS: flows.deaths}[self._name]
+        return found[:, : self._sets, self._times].reshape(len(found), -1)
+
+    def _rows(self, coefficients: Array, never: Array, flows: _Flows, means: _Flows) -> Array:
+        by_time = self._by_time(flows, means)
+        if not self._totals:
+            return by_time
+        return np.concatenate([self._census.total.given_never(coefficients, never), by_time], 1)
+
+    def _birth_rates(self, flows: _Flows, means: _Flows) -> Array:
+        """Expected births for each animal at the interval's start, as a rate like `eta`."""
+        lengths = self._census.binding.data.leading_intervals
+        parents = np.roll(flows.size, 1, axis=-1)
+        with np.errstate(all="ignore"):
+            rates = means.births / (parents if flows is means else parents.clip(1))
+            survival = 1 - means.deaths / means.at_risk
+            per_unit = (survival + rates) ** (1 / lengths) - survival ** (1 / lengths)
+        return np.where(lengths == 1, rates, per_unit)
+
+    def values(self, coefficients: Array) -> Array:
+        never, flows = self._census.expected(coefficients)
+        return self._rows(coefficients, never, flows, flows)
+
+    def working(self, coefficients: Array) -> Array:
+        return LOG(self.values(coefficients) - self.floor)
+
+    def realised(self, coefficients: Array, generator: np.random.Generator) -> Array:
+        never, flows = self._census.realised(coefficients, generator)
+        means = self._census.given_never(coefficients, never) if self._name == BIRTH_RATE else flows
+        return self._rows(coefficients, never, flows, means)
+
+    def sampling_errors(self, coefficients: Array) -> Array:
+        total = self._census.total
+        spread = total.never_errors(coefficients)
+        if not spread.any() or self._name == BIRTH_RATE:
+            return super().sampling_errors(coefficients)
+        by_time = self._by_time(self._census.of_one_animal(coefficients)) * spread[:, None]
+        return np.hstack([total.sampling_errors(coefficients)[:, : self._totals], by_time])

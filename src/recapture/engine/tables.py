@@ -1,0 +1,100 @@
+"""The steps' probabilities as NumPy tables, for what follows single paths through the states."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from recapture.arrays import Array
+from recapture.components.vocabulary import When
+from recapture.engine.binding import Binding
+from recapture.engine.rows import Rows
+
+
+class Tables:
+    """A model's steps for some rows. States are flattened, and steps known by their position."""
+
+    def __init__(self, binding: Binding, rows: Rows) -> None:
+        self._binding, self._rows, self._structure = binding, rows, binding.structure
+        classes = (len(axis.labels) for axis in self._structure.classes)
+        self.shape = (len(self._structure.phases), *classes)
+        self.states = math.prod(self.shape)
+        self._maps = binding.linear_maps(rows)
+        everything = slice(0, rows.size), rows.size
+        self._weights = [linear.weights(*everything) for linear in self._maps]
+        self._fixed = [linear.fixed_values(*everything) for linear in self._maps]
+        self.arrivals = cache(self._arrivals)
+
+    def schedule(self) -> Iterator[tuple[int, int]]:
+        """Each time and step, in order."""
+        for time in range(self._rows.data.occasions):
+            for position, step in enumerate(self._structure.steps):
+                if step.when is not When.START or time == 0:
+                    yield time, position
+
+    def inputs(self, coefficients: Array) -> list[Sequence[Any]]:
+        """Each step's values for coefficients (draw x coefficient). Animals are draw x row."""
+        parts = zip(self._maps, self._binding.predictors, self._weights, strict=True)
+        stacked = np.concatenate([m.predictors(coefficients[:, p.span], w) for m, p, w in parts])
+        fixed = [np.tile(own, len(coefficients)) for own in self._fixed]
+        values, intervals = (
+            self._structure.values(np, stacked, fixed),
+            self._rows.data.leading_intervals,
+        )
+        return [self._structure.inputs(np, own, values, intervals) for own in self._structure.steps]
+
+    def table(
+        self, position: int, time: int, inputs: Sequence[Any], past: tuple[Any, Any] = (0, 0)
+    ) -> Array:
+        """A step's probabilities, as outcome x state x animal. The last may be of size 1."""
+        structure, step = self._structure, self._structure.steps[position]
+        if step.when is not When.START:
+            inputs = [own.take(time, axis=-len(self.shape) - 1) for own in inputs]
+        at = structure.at(np, 0, self._rows.data.leading_intervals[time])
+        chances = structure.chances(step, inputs, replace(at, past=lambda: past))
+        by_phase = [self._staying(position, p) if c is None else c for p, c in enumerate(chances)]
+        entries = [np.asarray(chance) for by_outcome in by_phase for chance in by_outcome]
+        animals = max(own.shape[-1] if own.ndim else 1 for own in entries)
+        kind = complex if any(map(np.iscomplexobj, entries)) else float
+        table = np.empty((len(by_phase[0]), *self.shape, animals), dtype=kind)
+        for phase, by_outcome in enumerate(by_phase):
+            for outcome, chance in enumerate(by_outcome):
+                table[outcome, phase] = chance
+        return table.reshape(len(table), self.states, animals)
+
+    def _staying(self, position: int, phase: int) -> Any:
+        axis = self._structure.steps[position].axis
+        assert axis is not None
+        if axis.is_class:
+            return self._structure.at(np).indicators(axis.name)
+        return [int(label == self._structure.phases[phase][axis]) for label in axis.labels]
+
+    def _arrivals(self, position: int) -> Array:
+        """The state that each outcome of a transition leads to, as outcome x state."""
+        structure, step = self._structure, self._structure.steps[position]
+        assert step.axis is not None
+        origin, ends = np.indices(self.shape).reshape(len(self.shape), -1), []
+        for outcome in range(len(step.axis.labels)):
+            end = origin.copy()
+            if step.axis.is_class:
+                end[moved := 1 + structure.classes.index(step.axis)] = outcome
+                if step.memory:
+                    is_idle = np.array([structure.is_idle(p) for p in range(self.shape[0])])
+                    kept = 1 + structure.classes.index(step.memory)
+                    end[kept] = np.where(is_idle[origin[0]], origin[kept], 1 + origin[moved])
+            else:
+                after = [structure.phase_after(p, step.axis, outcome) for p in range(self.shape[0])]
+                end[0] = np.array(after)[origin[0]]
+            ends.append(np.ravel_multi_index(tuple(end), self.shape))
+        return np.stack(ends)
+
+    def members(self, axis_name: str, label: str) -> Array:
+        """Whether each state has a label on an axis."""
+        structure, where = self._structure, np.indices(self.shape).reshape(len(self.shape), -1)
+        axis = next(own for own in structure.axes if own.name == axis_name)
+        if axis.is_class:
+            return np.asarray(where[1 + structure.classes.index(axis)] == axis.labels.index(label))
+        return np.array([phase[axis] == label for phase in structure.phases])[where[0]]
