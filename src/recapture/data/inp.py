@@ -15,6 +15,11 @@ from recapture.data.flattening import numbers_and_text, with_text_as_groups
 from recapture.data.histories import GROUP, Histories, Source
 from recapture.data.records import Records, by_group
 from recapture.data.sheet import BLANKS, each_distinct, number
+from recapture.data.summaries_inp import (
+    looks_like_summaries,
+    opens_with_full_heading,
+    read_summaries,
+)
 from recapture.data.timing import Timing
 from recapture.errors import DataError, listing, option
 
@@ -26,7 +31,8 @@ Record = tuple[int, list[str]]
 
 def looks_like_inp(content: str) -> bool:
     first = content.lstrip().partition("\n")[0]
-    return first.startswith("/*") or bool(re.fullmatch(r"[\w.]+(\s+[-+.\d]+)+\s*;.*", first))
+    is_record = bool(re.fullmatch(r"[\w.]+(\s+[-+.\d]+)+\s*;.*", first))
+    return first.startswith("/*") or is_record or opens_with_full_heading(first)
 
 
 def read_inp(
@@ -36,7 +42,10 @@ def read_inp(
     header = _header(content)
     if groups is None and covariates is None:
         groups, covariates = header.get("groups"), header.get("covariates")
-    records = _records(_without_comments(content, source), source)
+    content = _without_comments(content, source)
+    if looks_like_summaries(content):
+        return read_summaries(content, source, groups, covariates)
+    records = _records(content, source)
     values = _numbers(records, source)
     groups, covariates = _layout(values, records, source, groups, covariates, notes)
     counts = values[:, : max(len(groups), 1)]
@@ -88,8 +97,6 @@ def _records(content: str, source: Source) -> list[Record]:
     starts = [tokens for _, tokens, _ in pieces if tokens]
     if not starts:
         raise DataError(f"{source.name}: there are no records in the file.")
-    if " ".join(starts[0]).lower().startswith(("recovery matrix", "known fate")):
-        raise DataError(f"{source.name}: summary matrices cannot be read; give capture histories.")
     length = len(starts[0][0])
     likely = sum(len(tokens) > 1 and len(tokens[0]) == length for tokens in starts)
     by_line = content.count(";") < likely / 2
