@@ -6,6 +6,8 @@ from itertools import chain
 import pandas as pd
 
 from recapture.classical import abundance, release
+from recapture.classical.closed import closed_population
+from recapture.classical.jolly_seber import jolly_seber
 from recapture.data.checks import check_countable
 from recapture.data.histories import Histories
 from recapture.data.reading import Table, as_histories
@@ -13,7 +15,7 @@ from recapture.errors import ModelError, RecaptureWarning, suggestion
 from recapture.levels import critical_value
 
 _OF_SURVIVAL = ("release", "cjs")
-FAMILIES = ("partial", "detection", *_OF_SURVIVAL)
+FAMILIES = ("partial", "detection", *_OF_SURVIVAL, "closed", "jolly-seber")
 _KEYS = ("method", "parameter", "group", "category", "time")
 
 
@@ -24,14 +26,22 @@ def closed_forms(
 
     For `partial`: Petersen, Chapman and Schnabel, and for two occasions the moment estimates.
     For `release` and `cjs`: Cormack-Jolly-Seber and Manly-Parr; for `detection`, the latter.
+    For `closed`: Petersen and Chapman (two occasions), Schnabel, the jackknife, Chao and
+    log-linear models; or Zippin, for a removal study.
+    For `jolly-seber`: the Jolly-Seber estimates of M, N, phi, p and B.
 
     Args:
-        profile: Whether the Cormack-Jolly-Seber intervals are by profile likelihood.
+        profile: Whether the Cormack-Jolly-Seber intervals, and those of Jolly-Seber's phi and p,
+            are by profile likelihood.
     """
     histories, critical = _checked(data, family, FAMILIES), critical_value(level)
     if family == "partial":
         methods = (abundance.two_sample, abundance.schnabel, abundance.moments)
         rows = [row for method in methods for row in method(histories, critical)]
+    elif family == "closed":
+        rows = list(closed_population(histories, critical))
+    elif family == "jolly-seber":
+        rows = list(jolly_seber(histories, critical, profile))
     else:
         survival = release.cormack_jolly_seber(histories, family, critical, profile)
         rows = list(
@@ -43,7 +53,7 @@ def closed_forms(
     if any(row.get("status") == "above 1" for row in rows):
         warnings.warn(release.ABOVE_ONE, RecaptureWarning, stacklevel=2)
     table = pd.DataFrame(rows, columns=None if rows else ["method", "parameter", "estimate", "se"])
-    table = table.astype({"time": "Int64"} if "time" in table else {})
+    table = table.astype({name: "Int64" for name in ("time", "order") if name in table})
     return table[
         [*(key for key in _KEYS if key in table), *(name for name in table if name not in _KEYS)]
     ]
