@@ -22,7 +22,11 @@ def _expected(counts: Array) -> Array:
     return np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
 
 
-def _merge_smallest_rows(table: pd.DataFrame) -> pd.DataFrame:
+def is_sparse(counts: Array) -> bool:
+    return bool(_expected(counts).min() < _SPARSE)
+
+
+def merge_smallest_rows(table: pd.DataFrame) -> pd.DataFrame:
     first, second = sorted(np.argsort(table.sum(axis=1).to_numpy(), kind="stable")[:2])
     counts, labels = table.to_numpy().copy(), list(table.index)
     counts[first] += counts[second]
@@ -33,15 +37,11 @@ def _merge_smallest_rows(table: pd.DataFrame) -> pd.DataFrame:
 def pooled(table: pd.DataFrame) -> pd.DataFrame:
     """Drop what is empty, then merge the thinnest rows or columns until no cell is sparse."""
     table = table.loc[table.any(axis=1), table.any(axis=0)]
-    while (
-        min(table.shape) > 1
-        and max(table.shape) > 2
-        and _expected(table.to_numpy()).min() < _SPARSE
-    ):
+    while min(table.shape) > 1 and max(table.shape) > 2 and is_sparse(table.to_numpy()):
         rows, columns = table.shape
         is_row_thinner = table.sum(axis=1).min() / columns < table.sum(axis=0).min() / rows
         by_rows = rows > 2 and (columns == 2 or is_row_thinner)
-        table = _merge_smallest_rows(table) if by_rows else _merge_smallest_rows(table.T).T
+        table = merge_smallest_rows(table) if by_rows else merge_smallest_rows(table.T).T
     return table
 
 
@@ -52,7 +52,7 @@ def independence(table: pd.DataFrame, yates: bool) -> Verdict:
         return Verdict(0.0, 0, "none", table)
     counts = table.to_numpy()
     expected, df = _expected(counts), (len(counts) - 1) * (counts.shape[1] - 1)
-    if expected.min() < _SPARSE and not (counts % 1).any():
+    if is_sparse(counts) and not (counts % 1).any():
         from scipy.stats import fisher_exact
 
         p_value = min(fisher_exact(counts.astype(int)).pvalue, 1)
@@ -61,4 +61,21 @@ def independence(table: pd.DataFrame, yates: bool) -> Verdict:
     gaps = (np.abs(counts - expected) - 0.5 * (yates and df == 1)).clip(0)
     return Verdict(
         float((gaps**2 / expected).sum()), df, "Yates" if yates and df == 1 else "Pearson", table
+    )
+
+
+def summed(parts: dict[str, Verdict]) -> Verdict:
+    """Independent tests as one. Their tables differ in shape, so it lists their cells."""
+    tested = {name: part for name, part in parts.items() if part.df}
+    cells = [
+        (name, row, column, count)
+        for name, part in tested.items()
+        for row, counts in zip(part.table.index, part.table.to_numpy(), strict=True)
+        for column, count in zip(part.table.columns, counts, strict=True)
+    ]
+    return Verdict(
+        float(sum(part.statistic for part in tested.values())),
+        sum(part.df for part in tested.values()),
+        " + ".join(sorted({part.method for part in tested.values()})) or "none",
+        pd.DataFrame(cells, columns=["part", "row", "column", "count"]),
     )
