@@ -1,6 +1,9 @@
 """Confidence levels."""
 
 from statistics import NormalDist
+from typing import Any
+
+import numpy as np
 
 from recapture.errors import ModelError
 
@@ -9,3 +12,8 @@ def critical_value(level: float) -> float:
     if not 0 < level < 1:
         raise ModelError(f"A confidence level lies between 0 and 1, as 0.95 does; not {level}.")
     return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def lognormal_spread(relative_error: Any) -> Any:
+    """The SD of the log, for a log-normal with this coefficient of variation (Chao 1987)."""
+    return np.sqrt(np.log1p(relative_error**2))

@@ -27,6 +27,7 @@ from recapture.inference.bayes.nuts import Settings, run_chains
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.bayes.prior import Prior
 from recapture.inference.fit import Fit
+from recapture.inference.labels import Labels, switches_labels
 from recapture.inference.maximise import maximise
 
 
@@ -133,6 +134,9 @@ class Model:
             )
         joint = Prior(anchors_for(binding, prior or {}))
         found = run_chains(Density(binding, joint), settings, binding.spec.label)
+        if switches_labels(binding, prior or {}):
+            ordered = Labels(binding).ordered(found.coefficients.reshape(-1, binding.size))
+            found = found._replace(coefficients=ordered.reshape(found.coefficients.shape))
         posterior = Posterior(self, binding, dict(prior or {}), joint, settings, found)
         _warn(posterior, [*posterior._faults, *posterior._doubts])
         return posterior

@@ -11,6 +11,7 @@ from recapture import text
 from recapture.assessment.averaging import averaged
 from recapture.assessment.comparable import check_comparable
 from recapture.assessment.criteria import OF_FITS, OF_POSTERIORS, Ranking
+from recapture.assessment.heterogeneity import disagreements
 from recapture.assessment.likelihood_ratio import all_tests
 from recapture.errors import ModelError, suggestion
 from recapture.formula.clock import Start
@@ -37,7 +38,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._ranking.warnings)
+        return [*self._ranking.warnings, *disagreements(self.fits, self._ranking.scores)]
 
     @property
     def table(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from recapture import text
 from recapture.assessment import burnham, pradel
 from recapture.assessment.independence import Verdict, independence
-from recapture.data.checks import check_countable
+from recapture.data.checks import check_countable, check_not_in_pairs
 from recapture.data.histories import Histories
 from recapture.data.reading import Table, as_histories
 from recapture.errors import ModelError, suggestion
@@ -158,7 +158,7 @@ def contingency_tests(
         )
     histories, origin = as_histories(data), ORIGINS[family]
     if family == "multistate":
-        return _multistate_tests(histories, origin)
+        return _multistate_tests(histories.with_twos(), origin)
     check_countable(histories)
     found = (
         [(_ALL, c) for c in burnham.between_groups(histories)] if len(histories.groups) > 1 else []
@@ -176,6 +176,7 @@ def contingency_tests(
 
 
 def _multistate_tests(data: Histories, origin: int) -> ContingencyTests:
+    check_not_in_pairs(data)
     pradel.check_testable(data)
     found = {
         Key(c.test, group or _ALL, c.time + origin, c.state or _ALL): c

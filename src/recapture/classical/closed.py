@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from recapture.classical.abundance import Row, schnabel, two_sample
+from recapture.classical.abundance import schnabel, two_sample
 from recapture.classical.frequencies import capture_frequencies, chao, jackknife
 from recapture.classical.loglinear import log_linear
 from recapture.classical.removal import zippin
+from recapture.classical.size_rows import Row
 from recapture.data.histories import GROUP, UNSAMPLED, Histories
 
 

@@ -7,8 +7,7 @@ from math import comb, factorial
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.classical.abundance import Row
-from recapture.classical.size_rows import size_row
+from recapture.classical.size_rows import Row, size_row
 from recapture.data.histories import Histories
 
 _HIGHEST_ORDER = 5

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.classical.abundance import Row
 from recapture.classical.passage import Passage, ratio
 from recapture.classical.release import cormack_jolly_seber
-from recapture.classical.size_rows import size_row
+from recapture.classical.size_rows import Row, size_row
 from recapture.data.histories import GROUP, Histories
 
 _METHOD = "Jolly-Seber"

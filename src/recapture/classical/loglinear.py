@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import gammaln, logit, xlogy
 
 from recapture.arrays import Array
-from recapture.classical.abundance import Row
 from recapture.classical.frequencies import capture_frequencies
 from recapture.classical.history_regression import Regression, Solution, maximise
-from recapture.classical.size_rows import size_row
+from recapture.classical.size_rows import Row, size_row
 from recapture.data.histories import Histories
 
 _MOST_DOUBLINGS = 400  # More would overflow when squared.

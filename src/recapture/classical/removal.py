@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from recapture.classical.abundance import Row
-from recapture.classical.size_rows import size_row
+from recapture.classical.size_rows import Row, size_row
 from recapture.data.histories import Histories
 
 

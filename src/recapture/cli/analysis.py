@@ -36,7 +36,7 @@ def prepared(
 ) -> tuple["Histories", list["Model"]]:
     notations = notations or [""]
     models = [model_options.model(family, text, conditional or None) for text in notations]
-    data = data_options.read(file)
+    data = data_options.read(file, models[0])
     if len(models) > 1 and len({model._bind(data).frame for model in models}) > 1:
         warn("Every likelihood is conditional on capture, because one model's has to be.")
         models = [model_options.model(family, text, True) for text in notations]

@@ -55,7 +55,9 @@ def check(
 
     data, built = prepared(file, family, [model], data_options, model_options, conditional)
     tests = None
-    if (built[0].family in ORIGINS and not partly_sampled(data).any()) or not replicates:
+    is_uncertain = built[0].family == "multistate" and "U" in data.capture_symbols
+    is_countable = built[0].family in ORIGINS and not (is_uncertain or partly_sampled(data).any())
+    if is_countable or not replicates:
         tests = contingency_tests(data, built[0].family, yates=yates)
     documents = {"contingency_tests": tests._document()} if tests else {}
     texts = [tests._text(show_tables)] if tests else []

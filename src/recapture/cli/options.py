@@ -4,14 +4,15 @@ import functools
 import inspect
 import math
 import re
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from recapture.errors import DataError, RecaptureError
+from recapture.errors import DataError, RecaptureError, RecaptureWarning
 
 if TYPE_CHECKING:
     from recapture.data.histories import Histories
@@ -26,10 +27,17 @@ File = Annotated[
     Path, typer.Argument(metavar="FILE", help="A CSV, TSV, .xlsx, MARK .inp or SURPH file.")
 ]
 FamilyName = Annotated[
-    str, typer.Argument(metavar="FAMILY", help="partial, cjs, release or detection.")
+    str,
+    typer.Argument(
+        metavar="FAMILY",
+        help="closed, partial, cjs, release, detection, jolly-seber, pradel, multistate, known-fate, "
+        "recovery, burnham, barker or robust.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Categories = Annotated[str | None, valued("The categories' letters, in order.", "M,F")]
+Categories = Annotated[
+    str | None, valued("The letters of the categories or states, in order.", "M,F")
+]
 Intervals = Annotated[str | None, valued("The time from each occasion to the next.", "1,2,1")]
 OccasionCovariates = Annotated[
     list[str] | None,
@@ -48,6 +56,9 @@ class DataOptions:
     occasions: Annotated[
         int | None, valued("The number of occasions, if histories lost their leading zeros.", "N")
     ] = None
+    live_dead: Annotated[
+        bool, typer.Option("--live-dead", help="Histories are in pairs, LDLD. A family knows this.")
+    ] = False
     column: Annotated[
         list[str] | None,
         valued(
@@ -73,7 +84,22 @@ class DataOptions:
         list[str] | None, valued("Keep only some animals, as sex=Male.", "NAME=VALUES")
     ] = None
 
-    def read(self, file: Path) -> "Histories":
+    def read(self, file: Path, model: "Model | None" = None) -> "Histories":
+        """A model settles what the file leaves open."""
+        if model is None:
+            return self._read(file)
+        from recapture.data.histories import TWO_IS_REMOVAL
+        from recapture.engine.checks import as_meant
+
+        options = replace(self, live_dead=self.live_dead or model._spec.reads_pairs)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", f".*{re.escape(TWO_IS_REMOVAL)}", RecaptureWarning)
+            data = as_meant(model._spec, options._read(file))
+        for note in (own for own in data.notes if own.endswith(TWO_IS_REMOVAL)):
+            warnings.warn(note, RecaptureWarning, stacklevel=2)
+        return data
+
+    def _read(self, file: Path) -> "Histories":
         from recapture.data.reading import read
         from recapture.data.writing import delimited, write_bytes
 
@@ -88,6 +114,7 @@ class DataOptions:
             categories=self.categories,
             intervals=numbers("--intervals", self.intervals),
             occasions=self.occasions,
+            live_dead=self.live_dead,
             columns=pairs("--column", self.column),
             sheet=self.sheet,
             sites=self.sites,

@@ -35,10 +35,10 @@ def simulate(
     occasions: Annotated[int, valued("The number of occasions.", "N")],
     releases: Annotated[
         list[str] | None,
-        valued(f"cjs, release: newly marked on each occasion, as 100 or 80,60,90; {_ANIMALS}", "N"),
+        valued(f"Newly marked on each occasion or session, as 100 or 80,60,90; {_ANIMALS}", "N"),
     ] = None,
     abundance: Annotated[
-        list[str] | None, valued(f"partial: the population's size; {_ANIMALS}", "N")
+        list[str] | None, valued(f"closed, partial, jolly-seber, pradel: N; {_ANIMALS}", "N")
     ] = None,
     coefficients: Annotated[
         list[str] | None, valued("A formula's true coefficients, as phi=0.5,-0.2.", "NAME=VALUES")

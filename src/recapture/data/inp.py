@@ -60,6 +60,7 @@ def read_inp(
         found,
         timing=Timing(intervals=header.get("intervals")),
         description=header.get("description", ""),
+        live_dead=header.get("live_dead", False),
     )
 
 
@@ -70,7 +71,10 @@ def _header(content: str) -> dict[str, Any]:
     except (ValueError, RecursionError):
         return {}
     kinds: dict[str, Any] = {"groups": str, "covariates": str, "intervals": int | float}
-    return {"description": str(header.get("description", ""))} | {
+    return {
+        "description": str(header.get("description", "")),
+        "live_dead": header.get("live_dead") is True,
+    } | {
         key: header[key]
         for key, kind in kinds.items()
         if isinstance(header.get(key), list) and all(isinstance(v, kind) for v in header[key])
@@ -191,11 +195,12 @@ def write_inp(data: Histories, notes: list[str]) -> str:
     numbers, words = numbers_and_text(data, "an .inp file")
     if len(words.columns):
         notes.append(f".inp holds no text, so {listing(words.columns)} went into comments.")
-    header = {
+    header: dict[str, Any] = {
         "groups": data.groups,
         "covariates": list(numbers),
         "intervals": data.intervals.tolist(),
     }
+    header |= {"live_dead": True} if data.live_dead else {}
     names = json.dumps(header | {"description": data.description}).replace("*", r"\u002a")
     lines = [f"/* recapture {names} */"]
     signed = np.where(data.removed, -data.counts, data.counts)

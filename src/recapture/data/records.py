@@ -44,7 +44,6 @@ class Records:
     live_dead: bool = False
     by_time: pd.DataFrame = field(default_factory=pd.DataFrame)  # occasion covariates
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
-    live_dead: bool = False
 
     def refuse(self, row: int, problem: str) -> NoReturn:
         place = self.source.at(self.places[row])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture import text
-from recapture.data.checks import check_plain_captures
+from recapture.data.checks import check_not_in_pairs, check_plain_captures
 from recapture.data.flattening import numbers_and_text, with_text_as_groups
 from recapture.data.histories import GROUP, UNSAMPLED, Histories
 from recapture.data.roles import has_role
@@ -15,6 +15,7 @@ from recapture.errors import listing
 
 
 def write_surph(data: Histories, notes: list[str]) -> str:
+    check_not_in_pairs(data)
     check_plain_captures(data)
     for faulty, what in (
         ((data.symbols == UNSAMPLED).any(axis=1), "an occasion not sampled"),

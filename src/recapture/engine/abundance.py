@@ -24,7 +24,7 @@ class Abundance(Quantities):
     working value is the log of the latter; a category's is the log of its expected number.
     """
 
-    link, is_probability = LOG, False
+    link, is_probability, is_count = LOG, False, True
 
     def __init__(self, binding: Binding) -> None:
         self._binding, rows = binding, binding.rows

@@ -168,7 +168,7 @@ class Census:
 class Counts(Quantities):
     """One of N, B, D and the births per animal. N starts with the superpopulation's totals."""
 
-    link, is_probability, has_prior = LOG, False, False
+    link, is_probability, is_count, has_prior = LOG, False, True, False
 
     def __init__(self, census: Census, name: str) -> None:
         self._census, self._name, data = census, name, census.binding.data

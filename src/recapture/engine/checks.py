@@ -1,5 +1,7 @@
 """Histories as a model reads them, and whether they suit it."""
 
+import numpy as np
+
 from recapture.components.base import Observation, find
 from recapture.components.movement import Movement
 from recapture.components.reports import Report

@@ -30,6 +30,7 @@ class Quantities(ABC):
     least: Array | float = -np.inf  # known from the data; it cuts intervals short
     estimable: Array | bool = True
     is_coefficient = False
+    is_count = False  # of animals, whose interval is log-normal with the estimate's own variance
     has_prior = True  # whether draws of the coefficients from their prior give its own
     is_linear = False  # whether working values are linear in the coefficients
     exposure = 1.0  # the power that a probability is raised to in the likelihood, typically

@@ -11,7 +11,7 @@ from recapture.arrays import Array
 from recapture.engine.quantities import Quantities
 from recapture.formula.links import IDENTITY
 from recapture.inference.determination import Maximum, Status, reach
-from recapture.levels import critical_value
+from recapture.levels import critical_value, lognormal_spread
 
 _BASIC = ("estimate", "se", "lower", "upper")
 FIGURES = (*_BASIC, "median", "hpd_lower", "hpd_upper", "rhat", "ess", "overlap", "status")
@@ -29,7 +29,8 @@ class Estimates:
         table = self.table
         with np.errstate(all="ignore"):
             working = table.link(self.estimate - table.floor)
-            reach = critical_value(level) * self.se / np.abs(table.slope(working))
+            spread = self.se / np.abs(table.slope(working))
+            reach = critical_value(level) * (lognormal_spread(spread) if table.is_count else spread)
             ends = np.sort([table.natural(working - reach), table.natural(working + reach)], axis=0)
         lower, upper = ends.clip(0, 1) if table.is_probability else ends
         return np.maximum(lower, np.minimum(table.least, self.estimate)), upper

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from recapture.arrays import Array
 from recapture.engine import cautions
 from recapture.engine.binding import Binding
 from recapture.errors import ModelError
 from recapture.inference.coordinates import coordinates_for
 from recapture.inference.determination import Maximum
 from recapture.inference.identifiability import examine
+from recapture.inference.labels import Labels
 from recapture.inference.search import Climber, Point
 
 _STARTS_IN_DOUBT = 3
@@ -28,7 +30,14 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
         raise ModelError(f"A search needs at least one start, not {starts}.")
     space = coordinates_for(binding)
     climber, generator = Climber(binding.likelihood.curvature, space), np.random.default_rng(seed)
-    begun = [climber.begin(space.origin)]
+    labels = Labels(binding)
+
+    def begin(start: Array) -> Point:
+        point = climber.begin(start)
+        (ordered,) = labels.ordered(point.coefficients[None])
+        return point if np.allclose(ordered, point.coefficients) else climber.begin(ordered)
+
+    begun = [begin(space.origin)]
     if np.isinf(begun[0].value):
         raise ModelError(
             f"The likelihood of {binding.spec.label} cannot be computed on these data."
@@ -38,7 +47,7 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     tried = 1
     while tried < (starts or _starts_needed(binding, _best(found))):
         tried += 1
-        point = climber.begin(space.moved(space.origin, generator.normal(0, spread)))
+        point = begin(space.moved(space.origin, generator.normal(0, spread)))
         is_new = not any(_alike(climber, point, other) for other in begun)
         if np.isfinite(point.value) and (is_new or not _best(found).converged):
             begun.append(point)

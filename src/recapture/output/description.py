@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from recapture import text
+from recapture.data.encounters import DEAD, RESIGHTED, Encounters
 from recapture.data.histories import GROUP, UNSAMPLED, Histories
+from recapture.data.live_dead import check_pairs
 from recapture.errors import listing
 
 _WIDEST_M_ARRAY = 30
@@ -14,8 +16,10 @@ _MOST_M_ARRAYS = 100
 
 
 def describe(data: Histories) -> dict[str, Any]:
+    if data.live_dead:
+        return _of_pairs(data)
     groups = np.bincount(data.group_codes, data.counts, len(data.groups))
-    letters = data.symbols[np.arange(len(data.first)), data.first]
+    letters = data.first_symbols
     arrays = data.m_array()
     return {
         "animals": data.animals,
@@ -45,6 +49,20 @@ def describe(data: Histories) -> dict[str, Any]:
         "description": data.description,
         "warnings": list(data.notes),
     }
+
+
+def _of_pairs(data: Histories) -> dict[str, Any]:
+    """Live-dead histories: their captures, and what was found in the interval after each."""
+    check_pairs(encounters := Encounters.of(data))
+    facts = describe(data.live_part())
+    found = {
+        name: data.counts @ (encounters.between[:, 1:] == symbol)
+        for name, symbol in (("found_dead", DEAD), ("resighted", RESIGHTED))
+    }
+    columns = {name: list(map(_whole, counts)) for name, counts in found.items()}
+    facts |= {name: _whole(counts.sum()) for name, counts in found.items()}
+    by_occasion = facts["by_occasion"].assign(**columns)
+    return facts | {"live_dead": True, "intervals": data.intervals, "by_occasion": by_occasion}
 
 
 def _whole(count: Any) -> int | float:
@@ -77,13 +95,18 @@ def description_text(data: Histories) -> str:
         f"{data.source.name}: {text.count(data.animals)} animals on {data.occasions} occasions; "
         f"{text.count(facts['recaptured'])} recaptured, {text.count(facts['removed'])} removed"
     ]
+    if data.live_dead:
+        dead, seen = (text.count(facts[name]) for name in ("found_dead", "resighted"))
+        lines.append(
+            f"Live-dead pairs: {dead} found dead, and {seen} re-sightings between occasions"
+        )
     lines += data.description.splitlines()
     named = {
         "Groups": [f"{name} ({text.count(size)})" for name, size in facts["group_sizes"].items()],
         "Symbols at first capture": [
             f"{symbol} ({text.count(size)})"
             for symbol, size in facts["first_symbols"].items()
-            if data.capture_symbols != ("1",)
+            if data.live_part().capture_symbols != ("1",)
         ],
         "Intervals": list(map(text.label, data.intervals)) if (data.intervals != 1).any() else [],
         "Not sampled": facts["unsampled"].tolist(),
@@ -94,7 +117,7 @@ def description_text(data: Histories) -> str:
     origin = 0 if data.by_site else 1
     by_occasion = facts["by_occasion"].assign(time=np.arange(data.occasions) + origin)
     lines += ["", text.plain_table(by_occasion, dict.fromkeys(by_occasion, text.count))]
-    if data.occasions <= _WIDEST_M_ARRAY:
+    if 1 < data.occasions <= _WIDEST_M_ARRAY and (facts["recaptured"] or not data.live_dead):
         lines += ["", "m-array: releases by the occasion of their next capture"]
         lines[-1] += ", and (removed) there" if data.removed.any() else ""
         for group, own in data.by_group() if len(data.groups) <= _MOST_M_ARRAYS else [("", data)]:

@@ -16,7 +16,8 @@ Tables = dict[str, pd.DataFrame]
 def closed_form_tables(
     data: Histories, family: str, level: float, profile: bool, covariance: bool
 ) -> Tables:
-    if family != "partial" and (family not in SITE_FAMILIES or partly_sampled(data).any()):
+    has_them = family in (*SITE_FAMILIES, "closed", "jolly-seber")
+    if family != "partial" and (not has_them or partly_sampled(data).any()):
         return {}
     tables = {"closed_forms": closed_forms(data, family, level=level, profile=profile)}
     for name in ("covariance", "correlation") if covariance and family == "release" else ():

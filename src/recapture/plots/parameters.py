@@ -38,6 +38,8 @@ def estimates(
     figure, axes = panels(len(names))
     for name, panel in zip(names, axes, strict=True):
         table = result.predict(name, at, level=level)
+        if "time" in table:  # A superpopulation would dwarf the sizes by time.
+            table = table[table["time"].notna()].reset_index(drop=True)
         _dots(panel, table)
         panel.set_ylabel(f"{literal(table['parameter'][0])} ({100 * level:g}% interval)")
     return figure
@@ -124,10 +126,10 @@ def covariate(
         raise ModelError(f"{parameter} does not vary by '{name}'.")
     variable = known[key]
     values, weights, unit = listed[key].to_numpy(), None, "cells"
-    if variable.is_animals_own:
+    if variable.is_animals_own or variable.of_class:
         values, weights, unit = (
             binding.variables.animals([key])[variable],
-            result.data.counts,
+            binding.data.counts,
             "animals",
         )
     grid = np.linspace(values.min(), values.max(), _POINTS)

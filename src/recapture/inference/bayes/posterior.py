@@ -13,7 +13,7 @@ from recapture.arrays import Array
 from recapture.engine import cautions
 from recapture.engine.derived import Derived
 from recapture.engine.quantities import Quantities
-from recapture.errors import listing, option
+from recapture.errors import ModelError, listing, option
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.bridge import log_marginal
 from recapture.inference.bayes.density import Density
@@ -23,6 +23,7 @@ from recapture.inference.bayes.summaries import overlap, summarise
 from recapture.inference.determination import Determination, Status
 from recapture.inference.estimates import Row
 from recapture.inference.identifiability import by_design
+from recapture.inference.labels import switches_labels
 from recapture.inference.result import Result, Values, row_name
 
 _RHAT, _ESS = 1.01, 400  # Vehtari et al. (2021)
@@ -250,6 +251,11 @@ class Posterior(Result):
     @cached_property
     def _marginal(self) -> tuple[float, float]:
         self._prior.check_proper(self._binding)
+        if switches_labels(self._binding, self._given):
+            raise ModelError(
+                f"{self.name} has no marginal likelihood here, as its classes can change places. "
+                "Give each class a prior that keeps it apart, or compare by DIC or LOO."
+            )
         density = Density(self._binding, self._prior)
         estimate, se = log_marginal(
             density, self._chains.coefficients, self._chains.loglik, self._generator(3)
