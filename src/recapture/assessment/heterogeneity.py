@@ -41,4 +41,5 @@ def _size(result: Result) -> float:
     """The total; in a robust design, its mean over the sessions."""
     rows = [row for row in result._rows if row["parameter"] == "N"]
     totals = [row for row in rows if not {TIME.key, CATEGORY, "group"} & set(row)]
-    return float(sum(row.get("median", row["estimate"]) for row in totals) / len(totals))
+    sizes: list[float] = [row["median" if "median" in row else "estimate"] for row in totals]
+    return sum(sizes) / len(sizes)

@@ -30,8 +30,8 @@ FamilyName = Annotated[
     str,
     typer.Argument(
         metavar="FAMILY",
-        help="closed, partial, cjs, release, detection, jolly-seber, pradel, multistate, known-fate, "
-        "recovery, burnham, barker or robust.",
+        help="closed, partial, cjs, release, detection, jolly-seber, pradel, multistate, "
+        "known-fate, recovery, burnham, barker or robust.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -1,5 +1,6 @@
 """Rows in blocks of a few fixed sizes, so that kernels are reused and data stay in the cache."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -7,15 +8,18 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from recapture.arrays import Array, distinct_rows
-from recapture.data.histories import Histories
+from recapture.data.encounters import Encounters
 from recapture.engine.compilation import to_device
 from recapture.engine.forward import Record
 from recapture.engine.linear import LinearMap
 from recapture.engine.structure import Structure
 
 _SIZES = (16, 64, 256, 1024, 4096)
-_MOST_CELLS = 200_000  # in one block
-_DENSE_ENTRIES = 1_000_000  # A Jacobian up to this size is kept whole, which is quicker.
+_MOST_CELLS = (
+    40_000  # in one block. A Hessian of larger ones leaves the cache, and takes twice as long.
+)
+_MOST_IN_NARROW = 200_000  # the same for 64 rows, below which vectors are too short
+_DENSE_ENTRIES = 2_000_000  # A Jacobian up to this size is kept whole, which is quicker.
 _FEW_LEVELS = 10
 
 
@@ -26,16 +30,22 @@ class Blocking:
     is_small: bool
 
 
-def blocking_for(data: Histories, structure: Structure) -> Blocking:
+def blocking_for(data: Encounters, structure: Structure) -> Blocking:
     """Sizes depend on the study and not on the formulas, so a second model compiles nothing."""
     cells = sum(layout.size for layout in structure.layouts)
+    states = math.prod(len(axis.labels) for axis in structure.axes)
+    cells = max(cells, states * data.occasions)
     needed = _distinct_animals(data) / 2
-    fitting = [size for size in _SIZES if size * cells <= _MOST_CELLS] or _SIZES[:1]
+    fitting = [
+        size for size in _SIZES if size * cells <= (_MOST_CELLS if size > 64 else _MOST_IN_NARROW)
+    ]
+    fitting = fitting or [_SIZES[0]]
     rows = next((size for size in fitting if size >= needed), fitting[-1])
-    return Blocking(rows, 8 if rows <= 256 else 4, is_small=rows <= 256 and rows >= needed)
+    is_small = needed <= rows <= 256
+    return Blocking(rows, 8 if is_small else 4, is_small)
 
 
-def _distinct_animals(data: Histories) -> int:
+def _distinct_animals(data: Encounters) -> int:
     """About how many rows a model could leave after pooling."""
     columns = [data.patterns]
     for _, column in data.covariates.items():

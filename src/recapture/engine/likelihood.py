@@ -43,6 +43,11 @@ class Likelihood:
             for start in range(0, rows.size, blocking.rows)
         ]
 
+    @property
+    def is_small(self) -> bool:
+        """Whether a gradient costs as much as a Hessian."""
+        return self._blocking.is_small
+
     def with_counts(self, counts: Array) -> "Likelihood":
         """The same rows in other numbers."""
         other, size = copy.copy(self), self._blocking.rows
@@ -94,9 +99,7 @@ class Likelihood:
 
     def _first_order(self, block: Block, coefficients: Array, record: Record) -> list[Any]:
         predictors = block.predictors(coefficients)
-        if (
-            self._blocking.is_small
-        ):  # Here a second kernel would cost more to compile than it saves.
+        if self.is_small:  # Here a second kernel would cost more to compile than it saves.
             results = self._kernels.curvature(predictors, record, next(block.directions()))[:3]
         else:
             results = self._kernels.gradient(predictors, record)

@@ -32,12 +32,19 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     climber, generator = Climber(binding.likelihood.curvature, space), np.random.default_rng(seed)
     labels = Labels(binding)
 
-    def begin(start: Array) -> Point:
-        point = climber.begin(start)
+    begun: list[Point] = []
+    # On large data, gradients are so much cheaper than Hessians that they do most of the climb.
+    may_scout = not binding.likelihood.is_small and not space.is_bounded.any() and binding.size > 4
+
+    def begin(start: Array, scouts: bool) -> Point | None:
+        near = climber.scout(start, binding.likelihood.gradient, begun) if scouts else start
+        if near is None:
+            return None
+        point = climber.begin(near)
         (ordered,) = labels.ordered(point.coefficients[None])
         return point if np.allclose(ordered, point.coefficients) else climber.begin(ordered)
 
-    begun = [begin(space.origin)]
+    begun += filter(None, [begin(space.origin, may_scout)])
     if np.isinf(begun[0].value):
         raise ModelError(
             f"The likelihood of {binding.spec.label} cannot be computed on these data."
@@ -45,15 +52,15 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     found = [examine(binding, climber, climber.finish(begun[0]))]
     spread = np.where(space.is_bounded, 0.25, 1.5)
     tried = 1
-    while tried < (starts or _starts_needed(binding, _best(found))):
+    while tried < (starts or _starts_needed(binding, found)):
         tried += 1
-        point = begin(space.moved(space.origin, generator.normal(0, spread)))
+        start = space.moved(space.origin, generator.normal(0, spread))
+        if (point := begin(start, may_scout and _best(found).converged)) is None:
+            continue
         is_new = not any(_alike(climber, point, other) for other in begun)
         if np.isfinite(point.value) and (is_new or not _best(found).converged):
             begun.append(point)
             found.append(examine(binding, climber, climber.finish(point)))
-        if starts is None and tried >= _STARTS_IN_DOUBT and _rivals(found):
-            starts = _STARTS_IN_TROUBLE
     best = _best(found)
     if _is_out_of_range(binding, best):
         return replace(best, converged=False), [
@@ -74,8 +81,8 @@ def _is_out_of_range(binding: Binding, best: Maximum) -> bool:
     return bool(0 < least < 1e-30 and least**shortest > 1e-3)
 
 
-def _starts_needed(binding: Binding, best: Maximum) -> int:
-    if not best.converged:
+def _starts_needed(binding: Binding, found: list[Maximum]) -> int:
+    if not (best := _best(found)).converged or _rivals(found):
         return _STARTS_IN_TROUBLE
     # With a coefficient for every cell the survival likelihood seldom has two humps.
     # Coefficients shared between cells give it more where the data hold them loosely.
