@@ -1,8 +1,8 @@
 """A model bound to a data set: the object that inference works on."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -206,11 +206,12 @@ class Binding:
     def likelihood_of(self, rows: Rows) -> Likelihood:
         """The likelihood of other rows from this study, with the same coefficients."""
         maps = self.linear_maps(rows)
-        return Likelihood(self.structure, self.components, rows, maps, self._blocking)
+        blocking = self._blocking(all(linear.width == 1 for linear in maps))
+        return Likelihood(self.structure, self.components, rows, maps, blocking)
 
     @cached_property
-    def _blocking(self) -> Blocking:
-        return blocking_for(self.data, self.structure)
+    def _blocking(self) -> Callable[[bool], Blocking]:
+        return cache(partial(blocking_for, self.data, self.structure))
 
     @cached_property
     def likelihood(self) -> Likelihood:

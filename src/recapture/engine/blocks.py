@@ -15,11 +15,10 @@ from recapture.engine.linear import LinearMap
 from recapture.engine.structure import Structure
 
 _SIZES = (16, 64, 256, 1024, 4096)
-_MOST_CELLS = (
-    40_000  # in one block. A Hessian of larger ones leaves the cache, and takes twice as long.
-)
+# Cells in one block. The Hessian of a larger one leaves the cache, and takes twice as long.
+_MOST_CELLS = 40_000
 _MOST_IN_NARROW = 200_000  # the same for 64 rows, below which vectors are too short
-_DENSE_ENTRIES = 2_000_000  # A Jacobian up to this size is kept whole, which is quicker.
+_DENSE_ENTRIES = 1_000_000  # A Jacobian up to this size is kept whole, which is quicker.
 _FEW_LEVELS = 10
 
 
@@ -28,21 +27,25 @@ class Blocking:
     rows: int
     directions: int  # columns of the Hessian found in one call
     is_small: bool
+    is_alike: bool = False  # All rows have the same predictors, so one column holds them.
 
 
-def blocking_for(data: Encounters, structure: Structure) -> Blocking:
-    """Sizes depend on the study and not on the formulas, so a second model compiles nothing."""
-    cells = sum(layout.size for layout in structure.layouts)
-    states = math.prod(len(axis.labels) for axis in structure.axes)
-    cells = max(cells, states * data.occasions)
+def blocking_for(data: Encounters, structure: Structure, is_alike: bool) -> Blocking:
+    """On a small study sizes do not depend on the formulas, so a second model compiles nothing.
+
+    On a large one there are two kinds, since a model that treats all animals alike is far quicker.
+    """
+    states = data.occasions * math.prod(len(axis.labels) for axis in structure.axes)
     needed = _distinct_animals(data) / 2
-    fitting = [
-        size for size in _SIZES if size * cells <= (_MOST_CELLS if size > 64 else _MOST_IN_NARROW)
-    ]
-    fitting = fitting or [_SIZES[0]]
-    rows = next((size for size in fitting if size >= needed), fitting[-1])
-    is_small = needed <= rows <= 256
-    return Blocking(rows, 8 if is_small else 4, is_small)
+    rows = _rows(max(sum(layout.size for layout in structure.layouts), states), needed)
+    if needed <= rows <= 256:
+        return Blocking(rows, 8, is_small=True)
+    return Blocking(_rows(states, needed) if is_alike else rows, 4, False, is_alike)
+
+
+def _rows(cells: int, needed: float) -> int:
+    fitting = [n for n in _SIZES if n * cells <= (_MOST_CELLS if n > 64 else _MOST_IN_NARROW)]
+    return next((size for size in fitting if size >= needed), max(fitting, default=_SIZES[0]))
 
 
 def _distinct_animals(data: Encounters) -> int:
@@ -69,10 +72,11 @@ class Block:
         size = blocking.rows
         self.real = len(whole.count[rows])
         self._maps, self._chunk = maps, blocking.directions
-        self._weights = [linear.weights(rows, size) for linear in maps]
+        columns = (slice(1), 1) if blocking.is_alike else (rows, size)
+        self._weights = [linear.weights(*columns) for linear in maps]
         self._coefficients = spans([linear.size for linear in maps])
         self._cells = spans([linear.cells for linear in maps])
-        self._shape = (self._cells[-1].stop, size)
+        self._shape = (self._cells[-1].stop, columns[1])
         self._size = self._coefficients[-1].stop
 
         def padded(array: Array, filler: int) -> Array:
@@ -100,7 +104,8 @@ class Block:
         )
         self.jacobian: Array | None = None
         blocks = -(-len(whole.count) // size)
-        if max(self._size, 1) * self._shape[0] * size * blocks <= _DENSE_ENTRIES:
+        entries = max(self._size, 1) * math.prod(self._shape) * blocks
+        if blocking.is_alike or entries <= _DENSE_ENTRIES:
             self._origin = self.predictors(np.zeros(self._size))
             self._kept = list(self.directions())
             self.jacobian = np.concatenate(self._kept).reshape(-1, self._origin.size)[: self._size]

@@ -54,11 +54,19 @@ def cache_folder() -> Path | None:
     return Path(chosen) if chosen else user_cache_path("recapture", appauthor=False) / "kernels"
 
 
+def _compiled(lowered: Any) -> Any:
+    """Where XLA still has its older code generator, that takes a third less time."""
+    try:
+        return lowered.compile({"xla_cpu_use_fusion_emitters": False})
+    except jax.errors.JaxRuntimeError:
+        return lowered.compile()
+
+
 def _executable(lowered: Any) -> Any:
     """The key is the traced program itself, so an entry can never be stale."""
     folder = cache_folder()
     if folder is None:
-        return lowered.compile()
+        return _compiled(lowered)
     # Machine code suits only the processor that it was made for, and home folders are shared.
     machine = (
         platform.node(),
@@ -75,7 +83,7 @@ def _executable(lowered: Any) -> Any:
             return serialize_executable.deserialize_and_load(
                 payload, lowered.in_tree, lowered.out_tree, execution_devices=jax.devices()[:1]
             )
-    compiled = lowered.compile()
+    compiled = _compiled(lowered)
     with contextlib.suppress(Exception):
         payload = serialize_executable.serialize(compiled)[0]
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -14,7 +14,8 @@ from recapture.engine.structure import Structure
 @dataclass(frozen=True)
 class Kernels:
     gradient: Compiled  # (predictors, record) -> value, rows' log probabilities, gradient
-    curvature: Compiled  # (predictors, record, directions) -> those, and Hessian x directions
+    # (predictors, record, directions) -> those, Hessian x directions, rows' slopes along them
+    curvature: Compiled
 
 
 @lru_cache(maxsize=128)
@@ -27,8 +28,8 @@ def kernels_for(structure: Structure) -> Kernels:
     def curvature(predictors: Any, record: Record, directions: Any) -> Any:
         def along(direction: Any) -> Any:
             results, changes = jax.jvp(lambda x: gradient(x, record), (predictors,), (direction,))
-            return *results, changes[-1]
+            return *results, changes[2], changes[1]
 
-        return jax.vmap(along, out_axes=(None, None, None, 0))(directions)
+        return jax.vmap(along, out_axes=(None, None, None, 0, 0))(directions)
 
     return Kernels(Compiled(gradient), Compiled(curvature))

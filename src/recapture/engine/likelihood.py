@@ -16,6 +16,8 @@ from recapture.engine.linear import LinearMap
 from recapture.engine.rows import Rows
 from recapture.engine.structure import Structure
 
+_QUEUED = 8  # blocks sent to a kernel before any is awaited
+
 
 class Curvature(NamedTuple):
     value: float
@@ -73,10 +75,12 @@ class Likelihood:
 
     def gradient(self, coefficients: Array) -> tuple[float, Array]:
         value, gradient = 0.0, np.zeros(self.size)
-        for block in self.blocks:
-            part, _, slope = self._first_order(block, coefficients, block.record)
-            value += float(part)
-            gradient += block.pull_back(slope[None])[0]
+        for start in range(0, len(self.blocks), _QUEUED):
+            blocks = self.blocks[start : start + _QUEUED]
+            calls = [self._queued(block, coefficients, block.record) for block in blocks]
+            for block, (part, _, slope) in zip(blocks, calls, strict=True):
+                value += float(np.asarray(part))
+                gradient += block.pull_back(np.asarray(slope)[None])[0]
         return value, gradient
 
     def log_probabilities(self, coefficients: Array) -> Array:
@@ -87,23 +91,31 @@ class Likelihood:
 
     def scores(self, coefficients: Array) -> tuple[Array, Array]:
         """Each row's log probability and its gradient, as row x coefficient."""
+        found = [self._scores(block, coefficients) for block in self.blocks]
+        values, scores = (np.concatenate(own)[: self.rows.size] for own in zip(*found, strict=True))
+        return values, scores[:, : self.size]
+
+    def _scores(self, block: Block, coefficients: Array) -> tuple[Array, Array]:
+        if self._blocking.is_alike:
+            predictors = block.predictors(coefficients)
+            calls = [
+                self._kernels.curvature(predictors, block.record, d) for d in block.directions()
+            ]
+            return np.asarray(calls[0][1]), np.concatenate([np.asarray(own[4]) for own in calls]).T
         size = self._blocking.rows
-        values, scores = [], []
-        for block in self.blocks:
-            alone = block.record._replace(count=np.ones(size), role=np.zeros(size, dtype=np.int8))
-            _, by_row, slope = self._first_order(block, coefficients, alone)
-            parts = [np.einsum("kcr,cr->rk", chunk, slope) for chunk in block.directions()]
-            values.append(by_row[: block.real])
-            scores.append(np.concatenate(parts, axis=1)[: block.real, : self.size])
-        return np.concatenate(values), np.concatenate(scores)
+        alone = block.record._replace(count=np.ones(size), role=np.zeros(size, dtype=np.int8))
+        _, by_row, slope = self._first_order(block, coefficients, alone)
+        parts = [np.einsum("kcr,cr->rk", chunk, slope) for chunk in block.directions()]
+        return by_row, np.concatenate(parts, axis=1)
 
     def _first_order(self, block: Block, coefficients: Array, record: Record) -> list[Any]:
+        return [np.asarray(result) for result in self._queued(block, coefficients, record)]
+
+    def _queued(self, block: Block, coefficients: Array, record: Record) -> Any:
         predictors = block.predictors(coefficients)
         if self.is_small:  # Here a second kernel would cost more to compile than it saves.
-            results = self._kernels.curvature(predictors, record, next(block.directions()))[:3]
-        else:
-            results = self._kernels.gradient(predictors, record)
-        return [np.asarray(result) for result in results]
+            return self._kernels.curvature(predictors, record, next(block.directions()))[:3]
+        return self._kernels.gradient(predictors, record)
 
 
 def _record(steps: Sequence[Step], rows: Rows) -> Record:

@@ -23,7 +23,7 @@ _PENALTIES = (1e-2, 1e-4, 1e-6, 1e-8)
 _FADE = 100  # from each penalty to the next
 _ROUNDING = 1e-13  # of a log-likelihood, relative to its size
 _MOST_ITERATIONS = 300
-_NEAR = 0.5  # in log-likelihood, below a top
+_NEAR = 4.0  # in log-likelihood, below a top
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,8 @@ class Climber:
             gaps = ((base + units @ step - x, top) for x, top in tops)
             drops = ((gap @ top.hessian @ gap / 2, value - top.value) for gap, top in gaps)
             return any(
-                promised < _NEAR and 0.5 * promised < drop + 1e-3 for promised, drop in drops
+                promised < _NEAR and abs(drop - promised) < promised / 4 + 1e-3
+                for promised, drop in drops
             )
 
         def stop_on_arrival(intermediate_result: Any) -> None:
