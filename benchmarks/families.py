@@ -33,7 +33,7 @@ def main() -> None:
         data = rc.Closed("p(0.3)").simulate(occasions=6, abundance=size, seed=1)
         show(f"Mt with N = {size:,}", seconds(rc.Closed("p(t)"), data))
     geese = seconds(rc.Multistate(), rc.read(Path(REFERENCE) / "geese.inp"))
-    show("Geese, from five starts", geese)
+    show("Geese, from six starts", geese)
     is_met = statistics.median(geese) < TARGET
     print(f"Under {TARGET} s: {'met' if is_met else 'MISSED'}")
     sys.exit(not is_met)

@@ -111,7 +111,7 @@ CASES = {
     "robust with a mixture": Case(
         rc.RobustDesign("p(mixture) gamma(.)", conditional=True),
         {"S": 0.8, "gamma": 0.2} | MIXED,
-        [0, 0, 1, 0, 1],
+        [0, 0, 0, 1, 1],
         "session",
     ),
     "multistate with recoveries and partly known sex": Case(

@@ -81,7 +81,7 @@ class _OnStates(Transition):
 class Move(_OnStates):
     when = When.ARRIVAL
     parameters = (Parameter("psi", "state:to", "mlogit", outcomes=TO, remainder=STATE),)
-    _starts: ClassVar[int] = 5
+    _starts: ClassVar[int] = 6
 
     @staticmethod
     def probabilities(at: At, *values: Any) -> Sequence[Any] | None:

@@ -13,6 +13,7 @@ from recapture.inference.determination import Maximum
 from recapture.inference.identifiability import examine
 from recapture.inference.labels import Labels
 from recapture.inference.search import Climber, Point
+from recapture.inference.starts import further_starts
 
 _STARTS_IN_DOUBT = 3
 _STARTS_IN_TROUBLE = 12
@@ -29,7 +30,7 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     if starts is not None and starts < 1:
         raise ModelError(f"A search needs at least one start, not {starts}.")
     space = coordinates_for(binding)
-    climber, generator = Climber(binding.likelihood.curvature, space), np.random.default_rng(seed)
+    climber = Climber(binding.likelihood.curvature, space)
     labels = Labels(binding)
 
     begun: list[Point] = []
@@ -50,12 +51,10 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
             f"The likelihood of {binding.spec.label} cannot be computed on these data."
         )
     found = [examine(binding, climber, climber.finish(begun[0]))]
-    spread = np.where(space.is_bounded, 0.25, 1.5)
-    tried = 1
+    tried, others = 1, further_starts(binding, space, seed)
     while tried < (starts or _starts_needed(binding, found)):
         tried += 1
-        start = space.moved(space.origin, generator.normal(0, spread))
-        if (point := begin(start, may_scout and _best(found).converged)) is None:
+        if (point := begin(next(others), may_scout and _best(found).converged)) is None:
             continue
         is_new = not any(_alike(climber, point, other) for other in begun)
         if np.isfinite(point.value) and (is_new or not _best(found).converged):
@@ -92,6 +91,8 @@ def _starts_needed(binding: Binding, found: list[Maximum]) -> int:
         return _STARTS_IN_TROUBLE
     in_doubt = is_loose or any(axis.is_term for axis in binding.structure.axes)
     wanted = max(_STARTS_IN_DOUBT if in_doubt else 1, *(s._starts for s in binding.components))
+    if wanted > _STARTS_IN_DOUBT and binding.likelihood.is_small:
+        wanted = _STARTS_IN_TROUBLE
     return wanted if binding.size else 1
 
 
