@@ -1,5 +1,6 @@
 """The examples in the README and the docs run as written."""
 
+import math
 import re
 import shlex
 import shutil
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import recapture as rc
 from recapture.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -44,3 +46,15 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_component_in_the_docs_is_right():
+    code, scope = blocks(ROOT / "docs" / "components.md", "python")[-1], {"rc": rc}
+    exec(code, scope)
+    estimates = scope["fit"].estimates
+    assert ((estimates["estimate"] - [0.8, 0.5, 0.85]).abs() < 4 * estimates["se"]).all()
+    parts = (rc.Survival(0.8), rc.Capture(0.5), scope["TagLoss"](0.9), scope["TagCount"]())
+    one_lost = rc.Model(*parts).fit({"ch": ["D0S"]})
+    assert math.exp(one_lost.loglik) == pytest.approx(0.8**2 * 0.5**2 * 2 * 0.81 * 0.19)
+    with pytest.raises(rc.DataError, match="TagCount reads only D, S"):
+        rc.Model(*parts).fit({"ch": ["D01"]})
