@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[1]
 if "RECAPTURE_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="recapture-tests-")
     os.environ["RECAPTURE_CACHE"] = _cache.name
+os.environ.setdefault("RECAPTURE_WORKERS", "1")  # The tests already use every core.
 
 
 @pytest.fixture(scope="session")

@@ -47,7 +47,13 @@ if TYPE_CHECKING:
     from recapture.inference.probabilities import probability_report
     from recapture.model import Model
     from recapture.output.storage import load, save
+    from recapture.planning.allocation import Allocation, allocate
+    from recapture.planning.power import Power, power
+    from recapture.planning.precision import Precision, precision
+    from recapture.planning.scenario import Scenario
+    from recapture.planning.study import SimulationStudy, simulation_study
     from recapture.studies.anodev import anodev
+    from recapture.studies.model_sets import fit_all
     from recapture.studies.paired import paired_release
     from recapture.studies.tables import SequentialTests
 
@@ -55,6 +61,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CJS",
+    "Allocation",
     "Axis",
     "Barker",
     "Burnham",
@@ -84,7 +91,9 @@ __all__ = [
     "Parameter",
     "PartialStratification",
     "Posterior",
+    "Power",
     "Pradel",
+    "Precision",
     "RecaptureError",
     "RecaptureWarning",
     "Recoveries",
@@ -92,12 +101,15 @@ __all__ = [
     "ReleaseRecapture",
     "Resightings",
     "RobustDesign",
+    "Scenario",
     "SequentialTests",
     "Sessions",
+    "SimulationStudy",
     "Subsample",
     "Survival",
     "Transition",
     "When",
+    "allocate",
     "anodev",
     "check",
     "closed_form_covariance",
@@ -106,13 +118,17 @@ __all__ = [
     "contingency_tests",
     "covariate_summary",
     "expected",
+    "fit_all",
     "likelihood_ratio",
     "load",
     "paired_release",
     "plots",
+    "power",
+    "precision",
     "probability_report",
     "read",
     "save",
+    "simulation_study",
     "write",
 ]
 
@@ -157,6 +173,12 @@ _HOMES = {
     "inference.probabilities": ("probability_report",),
     "model": ("Model",),
     "output.storage": ("load", "save"),
+    "planning.allocation": ("Allocation", "allocate"),
+    "planning.power": ("Power", "power"),
+    "planning.precision": ("Precision", "precision"),
+    "planning.scenario": ("Scenario",),
+    "planning.study": ("SimulationStudy", "simulation_study"),
+    "studies.model_sets": ("fit_all",),
     "studies.anodev": ("anodev",),
     "studies.paired": ("paired_release",),
     "studies.tables": ("SequentialTests",),

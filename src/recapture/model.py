@@ -17,7 +17,7 @@ from recapture.engine.binding import Binding
 from recapture.engine.checks import as_meant, check_data, encoded
 from recapture.engine.compatibility import check_parts
 from recapture.engine.composition import compose
-from recapture.engine.generation import chosen_animals, generate, with_values
+from recapture.engine.generation import Plan, TrueCoefficients, chosen_animals, with_values
 from recapture.engine.specification import Specification
 from recapture.engine.template import Animals, template
 from recapture.errors import ModelError, RecaptureWarning
@@ -85,6 +85,11 @@ class Model:
         )
         return other
 
+    def _conditional(self) -> "Model":
+        other = copy.copy(self)
+        other._spec = replace(self._spec, conditional=True)
+        return other
+
     def _bind(self, data: Histories | Table) -> Binding:
         given = as_meant(self._spec, as_histories(data, live_dead=self._spec.reads_pairs))
         spec = self._for(self._spec.applied_to(given), given)
@@ -100,11 +105,14 @@ class Model:
             starts: How many starting points to search from; by default as many as seem needed.
             seed: For the starting points after the first.
         """
+        fit = self._fitted(data, starts, seed)
+        warn_of(fit, fit._remarks)
+        return fit
+
+    def _fitted(self, data: Histories | Table, starts: int | None, seed: int) -> Fit:
         binding = self._bind(data)
         maximum, remarks = maximise(binding, starts, seed)
-        fit = Fit(self, binding, maximum, tuple(remarks), seed)
-        _warn(fit, remarks)
-        return fit
+        return Fit(self, binding, maximum, tuple(remarks), seed)
 
     def sample(
         self,
@@ -126,20 +134,26 @@ class Model:
             target_accept: Nearer to 1 means smaller steps, which cures divergences.
         """
         seed = secrets.randbelow(10**9) if seed is None else seed
-        settings = Settings(seed, chains, draws, warmup, target_accept)
+        posterior = self._sampled(
+            data, prior or {}, Settings(seed, chains, draws, warmup, target_accept)
+        )
+        warn_of(posterior, [*posterior._faults, *posterior._doubts])
+        return posterior
+
+    def _sampled(
+        self, data: Histories | Table, prior: Mapping[str, str], settings: Settings
+    ) -> Posterior:
         binding = self._bind(data)
         if not binding.size:
             raise ModelError(
                 f"Everything in {binding.spec.label} is fixed; there is nothing to sample."
             )
-        joint = Prior(anchors_for(binding, prior or {}))
+        joint = Prior(anchors_for(binding, prior))
         found = run_chains(Density(binding, joint), settings, binding.spec.label)
-        if switches_labels(binding, prior or {}):
+        if switches_labels(binding, prior):
             ordered = Labels(binding).ordered(found.coefficients.reshape(-1, binding.size))
             found = found._replace(coefficients=ordered.reshape(found.coefficients.shape))
-        posterior = Posterior(self, binding, dict(prior or {}), joint, settings, found)
-        _warn(posterior, [*posterior._faults, *posterior._doubts])
-        return posterior
+        return Posterior(self, binding, dict(prior), joint, settings, found)
 
     def simulate(
         self,
@@ -148,7 +162,7 @@ class Model:
         occasions: int,
         releases: Animals | None = None,
         abundance: Animals | None = None,
-        coefficients: Mapping[str, Sequence[float] | Mapping[str, float]] | None = None,
+        coefficients: TrueCoefficients | None = None,
         categories: Names | None = None,
         intervals: Sequence[float] | None = None,
         occasion_covariates: Table | None = None,
@@ -166,14 +180,35 @@ class Model:
                 group, or a DataFrame.
             coefficients: For a parameter with a formula, its coefficients in order or by term.
         """
+        plan = self._plan(
+            values,
+            occasions,
+            releases,
+            abundance,
+            coefficients,
+            categories,
+            intervals,
+            occasion_covariates,
+        )
+        return plan.draw(np.random.default_rng(seed))
+
+    def _plan(
+        self,
+        values: Mapping[str, float] | None,
+        occasions: int,
+        releases: Animals | None,
+        abundance: Animals | None,
+        coefficients: TrueCoefficients | None,
+        categories: Names | None,
+        intervals: Sequence[float] | None,
+        occasion_covariates: Table | None,
+    ) -> Plan:
         animals = chosen_animals(self._spec, releases, abundance)
         spec = with_values(self._spec, values or {}, coefficients or {})
         order = tuple(names_of("categories", categories) or ())
         study = replace(template(spec, occasions, animals, intervals), category_order=order)
         study = with_study(study, intervals, None, occasion_covariates)
-        return generate(
-            self._for(spec, study), study, coefficients or {}, np.random.default_rng(seed)
-        )
+        return Plan(self._for(spec, study), study, dict(coefficients or {}))
 
     def __str__(self) -> str:
         return self._spec.label
@@ -182,6 +217,6 @@ class Model:
         return f"<{type(self).__name__} {self}>"
 
 
-def _warn(result: Fit | Posterior, remarks: Sequence[str]) -> None:
+def warn_of(result: Fit | Posterior, remarks: Sequence[str]) -> None:
     for remark in (*remarks, *result._notes):
         warnings.warn(f"{result.name}: {remark}", RecaptureWarning, stacklevel=3)

@@ -2,11 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_IS_INNER = ContextVar("is_inner", default=False)
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """For one item of a job that has a bar of its own."""
+    token = _IS_INNER.set(True)
+    try:
+        yield
+    finally:
+        _IS_INNER.reset(token)
 
 
 @contextmanager
 def progress(task: str, total: int) -> Iterator[Callable[[int], None]]:
     """Gives a function to call, from any thread, with each amount of work done."""
+    if _IS_INNER.get() or total < 2:
+        yield lambda amount: None
+        return
     from rich import progress as bars
     from rich.console import Console
 

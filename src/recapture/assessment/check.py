@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -146,7 +147,12 @@ class Check:
 
 
 def check(
-    result: Fit | Posterior, *, replicates: int = 1000, by: Names = (), seed: int | None = None
+    result: Fit | Posterior,
+    *,
+    replicates: int = 1000,
+    by: Names = (),
+    seed: int | None = None,
+    executor: Any = None,
 ) -> Check:
     """Compare the data with replicates simulated from the model.
 
@@ -156,6 +162,7 @@ def check(
     Args:
         by: Covariates to split the animals by, besides the model's factors; continuous ones at
             their quartiles. This shows lack of fit that pooling would hide.
+        executor: A Dask client, or any `concurrent.futures.Executor`.
     """
     if not isinstance(result, Fit | Posterior):
         raise ModelError("Give a fit or a posterior to check, as made by model.fit(data).")
@@ -181,10 +188,15 @@ def check(
         [tally.discrepancies(coefficients) for coefficients in draws], (replicates, 2)
     )
     if isinstance(result, Fit):
-        simulated = resampling.bootstrap(strata, members, result._maximum, replicates, seed)
+        simulated = resampling.bootstrap(
+            strata, members, result._maximum, replicates, seed, executor
+        )
         dispersion = fletcher(tally, expected, result._maximum)
     else:
-        simulated, dispersion = resampling.predictive(strata, members, draws, seed), np.nan
+        simulated, dispersion = (
+            resampling.predictive(strata, members, draws, seed, executor),
+            np.nan,
+        )
     if not np.isfinite(simulated).any():
         raise ModelError(f"None of the {replicates} replicates of {result.name} could be fitted.")
     return Check(result, seed, residual_table(tally, expected), own, simulated, dispersion)

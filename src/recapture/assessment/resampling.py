@@ -1,10 +1,12 @@
 """Discrepancies of data simulated from a fit or a posterior."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from recapture import jobs
 from recapture.arrays import Array
 from recapture.assessment.expectation import Tally, joined
 from recapture.assessment.strata import Strata
@@ -12,7 +14,6 @@ from recapture.engine.simulation import Simulated
 from recapture.inference.coordinates import coordinates_for
 from recapture.inference.determination import Maximum
 from recapture.inference.search import Climber
-from recapture.progress import progress
 
 Members = Sequence[tuple[Array, Array]]
 _BATCH = 100
@@ -30,29 +31,38 @@ def _batch_size(strata: Strata, coefficients: Array) -> int:
 
 def _in_batches(
     task: str,
+    prepare: jobs.Prepare,
+    arguments: tuple[Any, ...],
     total: int,
     size: int,
-    seed: int,
-    run: Callable[[range, np.random.Generator], Iterator[Sequence[float]]],
+    executor: Any,
 ) -> Array:
     """Each batch has a random stream of its own, so results do not depend on how work is shared."""
-    found: list[Sequence[float]] = []
-    with progress(task, total) as advanced:
-        for start in range(0, total, size):
-            batch = range(start, min(start + size, total))
-            found += run(batch, np.random.default_rng([seed, start]))
-            advanced(len(batch))
-    return np.array(found)
+    batches = [range(start, min(start + size, total)) for start in range(0, total, size)]
+    found = jobs.in_order(task, prepare, arguments, batches, executor, list(map(len, batches)))
+    return np.concatenate(found)
 
 
 def bootstrap(
-    strata: Strata, members: Members, maximum: Maximum, replicates: int, seed: int
+    strata: Strata, members: Members, maximum: Maximum, replicates: int, seed: int, executor: Any
 ) -> Array:
     """Replicate x statistic, each after a refit. NaN where the refit failed."""
+    size = _batch_size(strata, maximum.coefficients)
+    arguments = strata, members, maximum, seed
+    return _in_batches("Bootstrap", _refitting, arguments, replicates, size, executor)
+
+
+def _refitting(
+    strata: Strata, members: Members, maximum: Maximum, seed: int
+) -> Callable[[range], Array]:
     binding, replicator = strata.binding, strata.replicator
     space = replace(coordinates_for(binding), origin=maximum.interior)
 
-    def run(batch: range, generator: np.random.Generator) -> Iterator[Sequence[float]]:
+    def refitted(batch: range) -> Array:
+        generator, found = (
+            np.random.default_rng([seed, batch.start]),
+            np.full((len(batch), 2), np.nan),
+        )
         simulated = replicator.as_many(maximum.coefficients, generator, len(batch))
         tally, rows = Tally(strata, simulated, members), replicator.rows(simulated)
         likelihood = binding.likelihood_of(rows)
@@ -60,22 +70,28 @@ def bootstrap(
             counts = rows.counts_from(simulated.data.counts * (simulated.replicate == replicate))
             climber = Climber(likelihood.with_counts(counts).curvature, space)
             top = climber.climb(climber.at(maximum.interior), _PENALTY)
-            is_found = climber.is_level(top, _PENALTY)
-            yield tally.discrepancies(top.coefficients, replicate) if is_found else (np.nan, np.nan)
+            if climber.is_level(top, _PENALTY):
+                found[replicate] = tally.discrepancies(top.coefficients, replicate)
+        return found
 
+    return refitted
+
+
+def predictive(strata: Strata, members: Members, draws: Array, seed: int, executor: Any) -> Array:
+    """Replicate x statistic, each simulated from a posterior draw and measured against it."""
+    task, arguments = "Posterior predictive check", (strata, members, draws, seed)
     return _in_batches(
-        "Bootstrap", replicates, _batch_size(strata, maximum.coefficients), seed, run
+        task, _predicting, arguments, len(draws), _batch_size(strata, draws[0]), executor
     )
 
 
-def predictive(strata: Strata, members: Members, draws: Array, seed: int) -> Array:
-    """Replicate x statistic, each simulated from a posterior draw and measured against it."""
-
-    def run(batch: range, generator: np.random.Generator) -> Iterator[Sequence[float]]:
+def _predicting(
+    strata: Strata, members: Members, draws: Array, seed: int
+) -> Callable[[range], Array]:
+    def predicted(batch: range) -> Array:
+        generator = np.random.default_rng([seed, batch.start])
         parts: list[Simulated] = [strata.replicator.as_many(draws[i], generator) for i in batch]
         tally = Tally(strata, joined(parts), members)
-        return (tally.discrepancies(draws[i], replicate) for replicate, i in enumerate(batch))
+        return np.array([tally.discrepancies(draws[i], own) for own, i in enumerate(batch)])
 
-    return _in_batches(
-        "Posterior predictive check", len(draws), _batch_size(strata, draws[0]), seed, run
-    )
+    return predicted

@@ -25,6 +25,7 @@ class Strata:
 
     def __init__(self, binding: Binding, by: Sequence[str] = ()) -> None:
         check_simulable(binding)
+        self._by = by
         variables, data = binding.variables, binding.data
         chosen = [variables.built_in(GROUP)] if data.groups else []
         chosen += [v for v in binding.used_variables if v.is_animals_own and not v.is_continuous]
@@ -48,6 +49,9 @@ class Strata:
             {key: labels[code[row]] for key, (code, labels) in columns.items()}
             for row in examples[first]
         ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Strata, (self.binding, self._by)
 
     def members(self, most: int) -> list[tuple[Array, Array]]:
         """Each stratum's kinds of animal and their counts; if over `most`, an even sample."""

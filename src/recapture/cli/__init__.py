@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from recapture import __version__
-from recapture.cli import check, convert, describe, fit, sample, simulate
+from recapture.cli import allocate, check, convert, describe, fit, plan, sample, simulate
 from recapture.cli.console import warn
 from recapture.errors import RecaptureError, RecaptureWarning
 
@@ -30,6 +30,10 @@ for command in (
     convert.convert,
 ):
     app.command()(command)
+_planning = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Plan a study.")
+for planner in (allocate.allocate, plan.power, plan.study):
+    _planning.command()(planner)
+app.add_typer(_planning, name="plan")
 
 
 def _show_version(wanted: bool) -> None:

@@ -43,10 +43,10 @@ def prepared(
     return data, models
 
 
-def results_of(models: Sequence["Model"], analyse: Callable[["Model"], Any]) -> list[Any]:
+def results_of(analyse: Callable[[], list[Any]]) -> list[Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RecaptureWarning)  # They are in each result's own list.
-        results = [analyse(model) for model in models]
+        results = analyse()
     show_warnings(results)
     return results
 

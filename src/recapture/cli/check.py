@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from recapture.cli.analysis import Conditional, prepared, results_of
+from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.console import print_json, warn
 from recapture.cli.options import (
     DataOptions,
@@ -43,6 +44,7 @@ def check(
         bool, typer.Option("--bayes", help="Check the posterior; a --prior implies it.")
     ] = False,
     sampling: Sampling,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Check goodness of fit: contingency tests, residuals, a simulated test, and c-hat."""
@@ -69,11 +71,14 @@ def check(
         return
     is_bayesian = bayes or sampling.prior
     (result,) = (
-        sampling.run(built, data) if is_bayesian else results_of(built, lambda own: own.fit(data))
+        sampling.run(built, data) if is_bayesian else results_of(lambda: [built[0].fit(data)])
     )
     tables = {"expected": expected(result, history, by=by or ())} if history else {}
     seed = result.seed if is_bayesian else sampling.seed
-    checked = check_result(result, replicates=replicates, by=by or (), seed=seed)
+    with connected(scheduler) as executor:
+        checked = check_result(
+            result, replicates=replicates, by=by or (), seed=seed, executor=executor
+        )
     for warning in checked.warnings:
         warn(warning)
     if as_json:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from recapture.cli.analysis import Conditional, Models, Requests, prepared, results_of
+from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.options import (
     DataOptions,
     FamilyName,
@@ -39,12 +40,14 @@ def fit(
     studies: Studies,
     starts: Annotated[int | None, valued("How many starting points to search from.", "N")] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the starting points.")] = 0,
+    scheduler: Scheduler = None,
     requests: Requests,
 ) -> None:
     """Fit models by maximum likelihood. Several are compared."""
     from recapture.assessment.comparison import compare, criterion_called
     from recapture.assessment.criteria import OF_FITS
     from recapture.output.tables import closed_form_tables
+    from recapture.studies.model_sets import fit_all
 
     requests.check()
     criterion = criterion_called(criterion, OF_FITS)
@@ -53,9 +56,9 @@ def fit(
         fits, tables = studies.run(data, built, model_options, requests.level)
         requests.report(fits, criterion, tables, profile, tables_suffice=True)
         return
-    fits = results_of(
-        built, lambda model: model.fit(data, starts=starts, seed=seed).with_c_hat(c_hat)
-    )
+    with connected(scheduler) as executor:
+        fits = results_of(lambda: fit_all(built, data, starts=starts, seed=seed, executor=executor))
+    fits = [own.with_c_hat(c_hat) for own in fits]
     tables = {"tests": compare(fits).tests()} if test else {}
     tables |= closed_form_tables(data, built[0].family, requests.level, profile, covariance)
     requests.report(fits, criterion, tables, profile, covariance=covariance)

@@ -1,11 +1,12 @@
 """`recapture sample`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from recapture.cli.analysis import Conditional, Models, Requests, prepared, results_of
+from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.options import (
     DataOptions,
     FamilyName,
@@ -37,7 +38,11 @@ class Sampling:
     target_accept: Annotated[float, typer.Option(help="Nearer to 1 cures divergences.")] = 0.9
 
     def run(
-        self, models: "Sequence[Model]", data: "Histories", must_be_proper: bool = False
+        self,
+        models: "Sequence[Model]",
+        data: "Histories",
+        must_be_proper: bool = False,
+        executor: Any = None,
     ) -> "list[Posterior]":
         from recapture.inference.bayes.anchors import anchors_for
         from recapture.inference.bayes.prior import Prior
@@ -50,7 +55,16 @@ class Sampling:
             if binding.size and must_be_proper:
                 Prior(anchors_for(binding, priors[model])).check_proper(binding)
         settings = {name: value for name, value in vars(self).items() if name != "prior"}
-        return results_of(models, lambda model: model.sample(data, prior=priors[model], **settings))
+        if executor is None:  # Here one model's chains already use the cores.
+            return results_of(lambda: [m.sample(data, prior=priors[m], **settings) for m in models])
+        from recapture import jobs
+
+        job = "Sampling", _sampling, (data, settings), list(priors.items()), executor
+        return results_of(lambda: jobs.in_order(*job))
+
+
+def _sampling(data: "Histories", settings: dict[str, Any]) -> Any:
+    return lambda item: item[0].sample(data, prior=item[1], **settings)
 
 
 def _applicable(
@@ -88,6 +102,7 @@ def sample(
         str | None,
         valued("Rank by dic (the default), dic_pv, waic, loo, or bayes for Bayes factors.", "NAME"),
     ] = None,
+    scheduler: Scheduler = None,
     requests: Requests,
 ) -> None:
     """Sample models' posteriors by MCMC. Several are compared."""
@@ -97,5 +112,6 @@ def sample(
     requests.check()
     chosen = criterion_called(criterion, OF_POSTERIORS)
     data, built = prepared(file, family, models, data_options, model_options, conditional)
-    posteriors = sampling.run(built, data, must_be_proper=chosen == "bayes")
+    with connected(scheduler) as executor:
+        posteriors = sampling.run(built, data, chosen == "bayes", executor)
     requests.report(posteriors, chosen, must_compare=criterion is not None)

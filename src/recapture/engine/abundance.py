@@ -102,6 +102,12 @@ class Abundance(Quantities):
     def given_never(self, coefficients: Array, never: Array) -> Array:
         return np.asarray(self.floor + self._summed(coefficients, never))
 
+    def none_missed(self, coefficients: Array) -> Array:
+        return np.zeros((len(coefficients), len(self._caught)))
+
+    def if_all_caught(self, coefficients: Array) -> Array:
+        return self.given_never(coefficients, self.none_missed(coefficients))
+
     def working(self, coefficients: Array) -> Array:
         return LOG(self._summed(coefficients, self.never(coefficients)))
 

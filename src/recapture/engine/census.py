@@ -191,7 +191,7 @@ class Counts(Quantities):
 
         self.floor, self.least = with_totals(total.floor, 0), with_totals(total.least, -np.inf)
         ordinary = np.concatenate([p.near(p.guess) for p in census.binding.predictors])
-        is_nothing = self.values(ordinary[None])[0] == 0
+        is_nothing = self.if_all_caught(ordinary[None])[0] == 0
         self.is_fixed = (
             with_totals(total.is_fixed, not census.binding.size).astype(bool) | is_nothing
         )
@@ -221,6 +221,11 @@ class Counts(Quantities):
 
     def values(self, coefficients: Array) -> Array:
         never, flows = self._census.expected(coefficients)
+        return self._rows(coefficients, never, flows, flows)
+
+    def if_all_caught(self, coefficients: Array) -> Array:
+        never = self._census.total.none_missed(coefficients)
+        flows = self._census.given_never(coefficients, never)
         return self._rows(coefficients, never, flows, flows)
 
     def working(self, coefficients: Array) -> Array:

@@ -1,8 +1,12 @@
 """Simulation of a planned study from true values that the user gives."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +22,23 @@ from recapture.engine.binding import Binding, Predictor
 from recapture.engine.compatibility import check_parts
 from recapture.engine.composition import named_fixes, offered_names
 from recapture.engine.quantities import Coefficients
-from recapture.engine.replicates import keeping_covariates
+from recapture.engine.replicates import Replicator, check_simulable, keeping_covariates
+from recapture.engine.simulation import TooManyHistories
 from recapture.engine.specification import ABUNDANCE, Specification
 from recapture.engine.template import Animals
-from recapture.errors import ModelError, listing, option
+from recapture.errors import DataError, ModelError, listing, option
 from recapture.formula.clock import Start
 from recapture.formula.notation import fixed_values, parameter_called, to_number
 from recapture.formula.variables import CATEGORY, SHORT_NAMES, STATE, TO
 
 TrueCoefficients = Mapping[str, Sequence[float] | Mapping[str, float]]
+
+_MOST_HISTORIES = 100_000
+_SAMPLED, _LEAST_TIMES = 200_000, 100
+
+
+class NoneCaught(ModelError, DataError):
+    """To one who simulates once, the model is at fault. In a study it is one replicate's data."""
 
 
 def chosen_animals(
@@ -93,20 +105,60 @@ def planned(spec: Specification, study: Histories) -> Encounters:
     return data
 
 
-def generate(
-    spec: Specification, study: Histories, given: TrueCoefficients, generator: np.random.Generator
-) -> Histories:
-    binding = Binding(spec, planned(spec, study), study)
-    replicator = keeping_covariates(binding)
-    names = [predictor.design.name for predictor in binding.predictors]
-    given = {parameter_called(name, names): values for name, values in given.items()}
-    coefficients = np.concatenate([_coefficients(p, given) for p in binding.predictors])
-    simulated = replicator.simulator.draw(
-        coefficients, replicator.caught, generator, binding.frame.by_session
-    )
-    if not len(simulated.kind):
-        raise ModelError("No animal was caught in the simulation. Raise the abundance or p.")
-    return replicator.histories(simulated)
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A template of animals, and a model whose every cell has a value or `given` coefficients."""
+
+    spec: Specification
+    study: Histories
+    given: TrueCoefficients
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan, (self.spec, self.study, self.given)
+
+    @cached_property
+    def binding(self) -> Binding:
+        return Binding(self.spec, planned(self.spec, self.study), self.study)
+
+    @cached_property
+    def _replicator(self) -> Replicator:
+        return keeping_covariates(self.binding)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        check_simulable(self.binding)
+        names = [predictor.design.name for predictor in self.binding.predictors]
+        given = {parameter_called(name, names): values for name, values in self.given.items()}
+        return np.concatenate([_coefficients(p, given) for p in self.binding.predictors])
+
+    def draw(self, generator: np.random.Generator | None, times: int = 1) -> Histories:
+        """With no generator, the expected counts."""
+        replicator, all_caught = self._replicator, self.binding.frame.by_session
+        counts = times * replicator.caught
+        simulated = replicator.simulator.draw(self.coefficients, counts, generator, all_caught)
+        if not len(simulated.kind):
+            raise NoneCaught("No animal was caught in the simulation. Raise the abundance or p.")
+        return replicator.histories(simulated)
+
+    def expected_animals(self) -> float:
+        replicator = self._replicator
+        if self.spec.start is not Start.STUDY:
+            return float(replicator.caught.sum())
+        return float(replicator.caught @ replicator.simulator.chances_of_capture(self.coefficients))
+
+    def expected_and_weight(self) -> tuple[Histories, float]:
+        """The expected counts; and if a sample stands in for them, what its animals weigh."""
+        with suppress(TooManyHistories):
+            if len((data := self.draw(None)).counts) <= _MOST_HISTORIES:
+                return data, 0.0
+        times = max(math.ceil(_SAMPLED / self.expected_animals()), _LEAST_TIMES)
+        data = self.draw(np.random.default_rng(0), times)
+        note = (
+            f"The histories are too many to list, so a sample {times:,} times the size stands in "
+            f"for their expected counts. That adds noise of {1 / math.sqrt(times):.2f} SE to "
+            "each estimate."
+        )
+        return replace(data, counts=data.counts / times, notes=(note,)), 1 / times
 
 
 def _coefficients(predictor: Predictor, given: TrueCoefficients) -> Array:

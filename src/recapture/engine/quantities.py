@@ -45,6 +45,10 @@ class Quantities(ABC):
     def values(self, coefficients: Array) -> Array:
         return self.natural(self.working(coefficients))
 
+    def if_all_caught(self, coefficients: Array) -> Array:
+        """Values, were the data's animals the whole population, as a template's are."""
+        return self.values(coefficients)
+
     def realised(self, coefficients: Array, generator: np.random.Generator) -> Array:
         """Values, with a draw of whatever the coefficients leave to chance."""
         return self.values(coefficients)
@@ -109,7 +113,7 @@ class Coefficients(Quantities):
     def __init__(self, predictor: Predictor) -> None:
         design, self._span = predictor.design, predictor.span
         self.keys = [{"parameter": design.name, TERM: name} for name in design.coefficient_names]
-        self.is_fixed = np.zeros(len(self.keys), dtype=bool)
+        self.is_fixed, self.of_link = np.zeros(len(self.keys), dtype=bool), design.link
         self.is_baseline = np.array(
             [design.link is HAZARD and not own for own in design.columns], bool
         )

@@ -43,6 +43,7 @@ class _Batches:
     state: Array  # a position among the flattened hidden states
     count: Array
     captures: Array  # before this occasion, in its closed period
+    record: Array  # alike for batches whose histories are, so far; kept only for expected counts
     was_caught: Array  # before this occasion
     is_caught: Array
     is_removed: Array
@@ -56,6 +57,15 @@ class _Draw(NamedTuple):
     time: int
     parent: Array  # each batch's position before the draw
     outcome: Array
+
+
+def _merged(batches: _Batches, draws: list[_Draw]) -> _Batches:
+    """Joins the batches that took different hidden paths to one state, with one history."""
+    first, which = distinct_rows([batches.record, batches.state], len(batches.state))
+    last, merged = draws[-1], batches.take(first)
+    draws[-1] = last._replace(parent=last.parent[first], outcome=last.outcome[first])
+    merged.count = np.bincount(which, batches.count)
+    return merged
 
 
 class Simulator:
@@ -92,14 +102,16 @@ class Simulator:
         Unless it `is_strict`, a probability below 0 is taken as 0.
         """
         inputs = [tables.inputs(coefficients[None]) for tables in self._tables]
-        leads_to_capture = self._leads_to_capture(inputs[0]) if all_caught else {}
+        leads_to_capture = self._leads_to_capture(inputs[0])[0] if all_caught else {}
         size = counts.size
         replicate, kind = np.divmod(np.arange(size), self._kinds.size)
         flags, zeros = (
             (np.zeros(size, dtype=bool) for _ in range(3)),
             np.zeros((2, size), dtype=int),
         )
-        batches = _Batches(replicate, kind, zeros[0], counts.ravel(), zeros[1], *flags)
+        batches = _Batches(
+            replicate, kind, zeros[0], counts.ravel(), zeros[1], np.arange(size), *flags
+        )
         draws: list[_Draw] = []
         for time, position in self._tables[0].schedule():
             if draws and time > draws[-1].time:
@@ -115,6 +127,7 @@ class Simulator:
                 outcome = draws[-1].outcome
                 moved = self._tables[0].arrivals(position)[outcome, batches.state]
                 batches.state = np.where(outcome < 0, batches.state, moved)
+                batches = batches if generator else _merged(batches, draws)
             if loss_rates is not None and position == len(self._steps) - 1:
                 lost = loss_rates[batches.kind, time, batches.was_caught.astype(int)]
                 chances = np.column_stack([1 - lost, lost])
@@ -146,8 +159,14 @@ class Simulator:
         given = step._given(self._kinds.data)
         return chances if given is None else np.eye(chances.shape[1])[given[batches.kind]]
 
-    def _leads_to_capture(self, inputs: Inputs) -> dict[tuple[int, int], Array]:
-        """After each outcome of each step, the chance that an uncaught animal is caught in time."""
+    def chances_of_capture(self, coefficients: Array) -> Array:
+        """For each kind, the chance of at least one."""
+        return np.asarray(self._leads_to_capture(self._tables[0].inputs(coefficients[None]))[1][0])
+
+    def _leads_to_capture(self, inputs: Inputs) -> tuple[dict[tuple[int, int], Array], Array]:
+        """The chance that an uncaught animal is caught in time: after each outcome of each step,
+        and from each state at the start.
+        """
         later = np.zeros((self._tables[0].states, self._kinds.size))
         found, counts = {}, self._kinds.in_first_period
         for time, position in reversed(list(self._tables[0].schedule())):
@@ -162,7 +181,7 @@ class Simulator:
             happens = step.when is When.START or self._scheduled[step.when][:, time]
             before = (self._table(position, time, inputs) * after).sum(axis=0)
             later = np.where(happens, before, later)
-        return found
+        return found, later
 
     def _happens(self, batches: _Batches, step: Step, time: int) -> Array:
         when = step.when
@@ -208,6 +227,8 @@ class Simulator:
             batches.is_caught = outcome == 1
         if isinstance(step, Observation) and step.removes:
             batches.is_removed |= outcome == 1
+        if generator is None and isinstance(step, Observation):
+            batches.record = distinct_rows([batches.record, outcome], len(outcome))[1]
         draws.append(_Draw(step, time, parent, outcome))
         return batches
 

@@ -36,12 +36,14 @@ def _plain(value: Any) -> Any:
 
 def rows_of(table: pd.DataFrame) -> list[Document]:
     """Each row with only the keys that it varies by."""
-    is_keyed = "estimate" in table
+    is_keyed = "estimate" in table or "truth" in table
+    # In the tables of planning, all from the true value on are figures.
+    figures = {*FIGURES, *(table.loc[:, "truth":] if "truth" in table else ())}
     return [
         {
             str(key): None if pd.isna(value) else value
             for key, value in row.items()
-            if key in FIGURES or not (is_keyed and pd.isna(value))
+            if key in figures or not (is_keyed and pd.isna(value))
         }
         for row in table.to_dict("records")
     ]

@@ -5,10 +5,12 @@ from recapture.plots.checks import bootstrap, discrepancy, qq, residuals
 from recapture.plots.closed_forms import against_closed_forms
 from recapture.plots.covariates import covariate_distribution, covariate_fit
 from recapture.plots.parameters import covariate, estimates
+from recapture.plots.planning import allocation, power
 from recapture.plots.profiles import profile
 
 __all__ = [
     "against_closed_forms",
+    "allocation",
     "autocorrelation",
     "bootstrap",
     "covariate",
@@ -16,6 +18,7 @@ __all__ = [
     "covariate_fit",
     "discrepancy",
     "estimates",
+    "power",
     "prior_and_posterior",
     "profile",
     "qq",

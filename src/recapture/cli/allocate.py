@@ -1,0 +1,87 @@
+"""`recapture plan allocate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from recapture.cli.console import print_json, warn
+from recapture.cli.options import Json, numbers, pairs, valued, words
+from recapture.errors import RecaptureError
+
+PlotFile = Annotated[Path | None, valued("Draw it in a .png, .pdf or .svg file.", "FILE")]
+
+
+def allocate(
+    *,
+    abundance: Annotated[float, valued("A guess of N.", "N")],
+    share: Annotated[list[str], valued("Guesses of the categories' shares.", "M=0.4,F=0.6")],
+    capture_cost: Annotated[str, valued("To catch one animal, on each occasion.", "4,6")],
+    classify_cost: Annotated[str, valued("To classify one, on each occasion.", "0.4,0.4")],
+    catchability: Annotated[
+        list[str] | None,
+        valued(
+            "A category's chance of capture on each occasion, over that of one not named.",
+            "M=6.5,0.4",
+        ),
+    ] = None,
+    budget: Annotated[
+        float | None, valued("Find the most precise design for this.", "COST")
+    ] = None,
+    cv: Annotated[float | None, valued("Find the cheapest design with this CV.", "0.1")] = None,
+    fixed_cost: Annotated[float, typer.Option(help="What the study costs in any case.")] = 0.0,
+    shares_known: Annotated[
+        bool, typer.Option("--shares-known", help="The analysis will fix the shares.")
+    ] = False,
+    category: Annotated[str | None, valued("Aim at its total, in place of N.", "NAME")] = None,
+    off_by: Annotated[
+        float, typer.Option(help="Try each guess wrong by this factor; 1 for no such table.")
+    ] = 1.5,
+    plot: PlotFile = None,
+    as_json: Json = False,
+) -> None:
+    """How many animals to catch and to classify in a partly stratified study."""
+    from recapture.planning import allocation
+
+    check_plot(plot)
+    shares = pairs("--share", [own for given in share for own in words(given)])
+    ratios = pairs("--catchability", catchability)
+    result = allocation.allocate(
+        abundance=abundance,
+        shares={name: (numbers("--share", own) or [])[0] for name, own in shares.items()},
+        capture_cost=numbers("--capture-cost", capture_cost) or [],
+        classify_cost=numbers("--classify-cost", classify_cost) or [],
+        catchability={name: numbers("--catchability", own) or [] for name, own in ratios.items()},
+        budget=budget,
+        cv=cv,
+        fixed_cost=fixed_cost,
+        shares_known=shares_known,
+        category=category,
+    )
+    for warning in result.warnings:
+        warn(warning)
+    tables = {} if off_by == 1 else {"sensitivity": result.sensitivity(off_by)}
+    if as_json:
+        names = ("se", "cv", "cost", "capture", "classify", "recaptures", "warnings")
+        print_json({name: getattr(result, name) for name in names} | tables)
+    else:
+        print("\n\n".join([result._text(), *map(allocation.sensitivity_text, tables.values())]))
+    save_plot(plot, "allocation", result)
+
+
+def check_plot(path: Path | None) -> None:
+    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise RecaptureError(f"{path}: a plot's name ends in .png, .pdf or .svg.")
+
+
+def save_plot(path: Path | None, kind: str, result: Any) -> None:
+    if path:
+        import io
+
+        from recapture import plots
+        from recapture.data.writing import write_bytes
+
+        getattr(plots, kind)(result).savefig(
+            picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150
+        )
+        write_bytes(path, picture.getvalue())

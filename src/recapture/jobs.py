@@ -1,0 +1,151 @@
+"""Long jobs made of independent items: here, on all cores, or on any executor."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+from recapture.errors import ModelError, RecaptureError
+from recapture.progress import progress, unwatched
+
+Prepare = Callable[..., Callable[[Any], Any]]
+
+_WORTH_WORKERS = 12.0  # seconds of work left; a worker takes a few to start
+_PARCELS, _LARGEST_PARCEL = 100, 20
+
+
+def run(
+    task: str,
+    prepare: Prepare,
+    arguments: tuple[Any, ...],
+    items: Sequence[Any],
+    executor: Any = None,
+    amounts: Sequence[int] | None = None,
+) -> Iterator[tuple[int, Any]]:
+    """Each item's position and result, as they finish.
+
+    `prepare(*arguments)` gives the function that does one item, and runs once in each process.
+    A result must depend on its item alone. `amounts` weigh the items in the progress bar.
+    """
+    amounts = amounts or [1] * len(items)
+    with progress(task, sum(amounts)) as advanced, _one_thread():
+        done = 0
+        if executor is None:
+            for done, result in enumerate(_while_quick(prepare(*arguments), items), 1):
+                yield done - 1, result
+                advanced(amounts[done - 1])
+        if done < len(items):
+            left = list(enumerate(items))[done:]
+            for position, result in _shared(_executor(executor), prepare, arguments, left):
+                yield position, result
+                advanced(amounts[position])
+
+
+def in_order(*job: Any, **options: Any) -> list[Any]:
+    """The results of `run`, in the order of the items."""
+    found = dict(run(*job, **options))
+    return [found[position] for position in range(len(found))]
+
+
+def _cores() -> int:
+    from loky import cpu_count
+
+    chosen = os.environ.get("RECAPTURE_WORKERS", "")
+    if chosen and not (chosen.isdecimal() and int(chosen)):
+        raise RecaptureError(f"RECAPTURE_WORKERS is a number of processes, not '{chosen}'.")
+    return int(chosen or cpu_count())
+
+
+def _while_quick(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    """Works here until the rest would be worth sharing. The slowest item so far, which is the one
+    that compiled, is left out of the estimate.
+    """
+    total = slowest = 0.0
+    cores = _cores() if len(items) > 2 else 1
+    for done, item in enumerate(items, 1):
+        began = time.perf_counter()
+        with unwatched():
+            result = work(item)
+        spent = time.perf_counter() - began
+        yield result
+        total, slowest = total + spent, max(slowest, spent)
+        left = len(items) - done
+        if (
+            cores > 1
+            and min(done, left) > 1
+            and (total - slowest) / (done - 1) * left > _WORTH_WORKERS
+        ):
+            return
+
+
+def _executor(given: Any) -> Any:
+    if given is None:
+        from loky import get_reusable_executor
+
+        return get_reusable_executor(_cores())
+    if hasattr(given, "get_executor"):  # a Dask client
+        return given.get_executor(pure=False)
+    if not hasattr(given, "submit"):
+        raise ModelError("An executor is a Dask client, or one from concurrent.futures.")
+    return given
+
+
+def _shared(
+    executor: Any, prepare: Prepare, arguments: tuple[Any, ...], items: list[tuple[int, Any]]
+) -> Iterator[tuple[int, Any]]:
+    import cloudpickle
+
+    job = cloudpickle.dumps((prepare, arguments))
+    size = min(math.ceil(len(items) / _PARCELS), _LARGEST_PARCEL)
+    futures = [
+        executor.submit(_do, job, cloudpickle.dumps(items[start : start + size]))
+        for start in range(0, len(items), size)
+    ]
+    try:
+        for future in as_completed(futures):
+            yield from cloudpickle.loads(future.result())
+    except BrokenExecutor:
+        raise RecaptureError(
+            "A worker process was stopped, perhaps for lack of memory. Try again with fewer, by "
+            "setting RECAPTURE_WORKERS."
+        ) from None
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+@lru_cache(maxsize=2)
+def _prepared(job: bytes) -> Callable[[Any], Any]:
+    import cloudpickle
+
+    prepare, arguments = cloudpickle.loads(job)
+    return prepare(*arguments)
+
+
+def _do(job: bytes, parcel: bytes) -> bytes:
+    import cloudpickle
+
+    _blas().limit(limits=1)  # It is not undone, as other threads of this worker may be at work.
+    with unwatched():
+        return cloudpickle.dumps(
+            [(p, _prepared(job)(item)) for p, item in cloudpickle.loads(parcel)]
+        )
+
+
+@lru_cache(maxsize=1)
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (Its library must be loaded to be found.)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Threads change how sums are rounded, which would make a result depend on where it ran."""
+    with _blas().limit(limits=1):
+        yield

@@ -1,0 +1,96 @@
+"""A simulation study's finished replicates on disk, so that it can go on after an interruption."""
+
+import json
+import math
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from recapture.errors import DataError, listing
+from recapture.files import write_atomically
+
+FORMAT, _KIND = 1, "recapture simulation study"
+
+
+def _line(entry: dict[str, Any]) -> bytes:
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(own) for key, own in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(own) for own in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(entry), allow_nan=False).encode() + b"\n"
+
+
+def as_stored(entry: dict[str, Any]) -> dict[str, Any]:
+    """An entry as it would come back from the file, with None for what is not finite."""
+    return dict(json.loads(_line(entry)))
+
+
+class Journal:
+    """Lines of JSON: the settings, and then a replicate to a line in any order."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.settings: dict[str, Any] | None = None
+        self.replicates: dict[int, dict[str, Any]] = {}
+        try:
+            content = path.read_bytes() if path.exists() else b""
+        except OSError as error:
+            raise DataError(f"{path}: cannot be read ({error.strerror}).") from None
+        # A line that an interruption cut short is left out, and the next starts afresh.
+        self._lead = b"" if content.endswith(b"\n") or not content else b"\n"
+        if content:
+            self._read([_entry(line) for line in content.splitlines()])
+
+    def _read(self, entries: list[dict[str, Any]]) -> None:
+        header = entries[0]
+        if header.get("kind") != _KIND or not isinstance(header.get("settings"), dict):
+            raise DataError(f"{self._path} is not a simulation study's file. Give another name.")
+        if header.get("format") != FORMAT:
+            raise DataError(
+                f"{self._path} is from a later version of recapture. Upgrade to use it."
+            )
+        self.settings = header["settings"]
+        self.replicates = {
+            own["replicate"]: own for own in entries if {"replicate", "fits"} <= set(own)
+        }
+
+    def begin(self, settings: dict[str, Any]) -> None:
+        settings = as_stored(settings)
+        if self.settings is None:
+            header = {
+                "kind": _KIND,
+                "format": FORMAT,
+                "version": version("recapture"),
+                "settings": settings,
+            }
+            self._write(_line(header), is_first=True)
+        elif changed := [key for key in settings if settings[key] != self.settings.get(key)]:
+            raise DataError(
+                f"{self._path} holds a study with other settings: {listing(changed)}. To resume "
+                "it, use those. For a new study, give another file."
+            )
+
+    def add(self, entry: dict[str, Any]) -> None:
+        self._write(self._lead + _line(entry))
+        self._lead = b""
+
+    def _write(self, content: bytes, is_first: bool = False) -> None:
+        try:
+            if is_first:
+                write_atomically(self._path, content)
+            else:
+                with self._path.open("ab") as file:
+                    file.write(content)
+        except OSError as error:
+            raise DataError(f"{self._path}: cannot be written ({error.strerror}).") from None
+
+
+def _entry(line: bytes) -> dict[str, Any]:
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return entry if isinstance(entry, dict) else {}

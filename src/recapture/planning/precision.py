@@ -1,0 +1,118 @@
+"""Precision and bias by expected values (Devineau, Choquet and Lebreton 2006)."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from recapture import text
+from recapture.data.reading import Names
+from recapture.engine.derived import Derived
+from recapture.errors import ModelError
+from recapture.formula.clock import Start
+from recapture.inference.estimates import FIGURES, Row
+from recapture.inference.fit import Fit
+from recapture.model import Model
+from recapture.planning.reports import Report, keyed_table
+from recapture.planning.scenario import Scenario
+from recapture.planning.truth import Truth
+
+_FORMATS = dict.fromkeys(("truth", "bias"), text.rounded) | {"cv": "{:.1%}".format}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Precision(Report):
+    """The result of `precision`. `fit` is the model's fit to the expected counts."""
+
+    scenario: Scenario
+    fit: Fit
+    _rows: list[Row] = field(default_factory=list)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """What each estimate tends to in large samples, with its `truth`, `bias`, `se` and `cv`."""
+        return keyed_table(self._rows, FIGURES, _figures)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.fit.data.notes, *self.fit.warnings]
+
+    def size_for(self, what: str, *, se: float) -> int:
+        """The animals to mark, in the scenario's proportions, to estimate something to an SE.
+
+        Args:
+            what: A cell or an expression, as `S[time=1]` or `prod(S)`. Of several cells, the
+                least precise decides.
+        """
+        if not 0 < se < math.inf:
+            raise ModelError(f"A standard error is above 0, not {se}.")
+        ((table, rows),) = self.fit._choose(what)
+        if any(own.is_count for own in (table.sources if isinstance(table, Derived) else [table])):
+            raise ModelError(
+                f"{what} is a number of animals, and more animals would change it. Try other "
+                "values of p instead, or allocate."
+            )
+        errors = self.fit._estimate(table).se[list(rows)]
+        if not (errors > 0).all():
+            raise ModelError(f"{what} is fixed, confounded or on a boundary, so it has no SE.")
+        return math.ceil(self.scenario.size * (errors.max() / se) ** 2 - 1e-6)
+
+    def _parts(self) -> list[Any]:
+        return [
+            f"{self.fit.model.family}: {self.fit.name}\nBy expected values, for "
+            f"{text.count(round(self.scenario.size))} animals",
+            (self.estimates, _FORMATS),
+        ]
+
+
+def _figures(row: Row) -> Row:
+    estimate, truth = row["estimate"], row["truth"]
+    # Differences this small are where the search stopped.
+    bias = 0.0 if abs(estimate - truth) < 1e-6 * max(abs(truth), 1) else estimate - truth
+    cv = row["se"] / estimate if estimate > 0 and "term" not in row else math.nan
+    return {
+        "truth": truth,
+        "estimate": estimate,
+        "bias": bias,
+        "se": row["se"],
+        "cv": cv,
+        "status": row["status"],
+    }
+
+
+def precision(scenario: Scenario, model: Model | None = None, *, derive: Names = ()) -> Precision:
+    """Fit a model to a scenario's expected counts.
+
+    Args:
+        model: By default the scenario's, without its true values.
+        derive: Expressions to report too, such as `prod(S)`.
+    """
+    fit = fitted(for_expected_counts(chosen_model(scenario, model))[0], scenario.expected())
+    expressions = [derive] if isinstance(derive, str) else list(derive)
+    return Precision(scenario, fit, Truth(scenario._plan).rows(fit, expressions, 0.95))
+
+
+def chosen_model(scenario: Scenario, model: Model | None) -> Model:
+    if not isinstance(scenario, Scenario) or not isinstance(model, Model | None):
+        raise ModelError("Give a Scenario, and then a model such as rc.CJS('phi(t) p(.)').")
+    return model or scenario.model
+
+
+def for_expected_counts(*models: Model) -> list[Model]:
+    """Conditional where they can be. N!/(N-n)! adds a term that does not grow with the study, and
+    on expected counts that would pass for a bias or an effect.
+    """
+    specs = [model._spec for model in models]
+    if any(s.start is Start.CAPTURE or s.conditional is False or s.mentions("N") for s in specs):
+        return list(models)
+    return [model._conditional() for model in models]
+
+
+def fitted(model: Model, data: Any, must_be_free: bool = True) -> Fit:
+    fit = model._fitted(data, None, 0)
+    if must_be_free and not fit._binding.size:
+        raise ModelError(f"Everything in {fit.name} is fixed. Give a model to fit, with formulas.")
+    if not fit.converged:
+        raise ModelError(f"{fit.name} did not converge on the expected counts. Simplify it.")
+    return fit

@@ -1,0 +1,268 @@
+"""Simulation studies: many data sets from a scenario, each fitted by one or more models."""
+
+import os
+import secrets
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recapture import jobs, text
+from recapture.data.reading import Names
+from recapture.engine.derived import Derived
+from recapture.engine.quantities import Coefficients
+from recapture.engine.reporting import reported
+from recapture.errors import DataError, ModelError, RecaptureError, listing
+from recapture.inference.bayes.anchors import anchors_for
+from recapture.inference.bayes.nuts import Settings
+from recapture.inference.estimates import FIGURES, Row
+from recapture.inference.result import Result
+from recapture.levels import critical_value
+from recapture.model import Model
+from recapture.planning.journal import Journal, as_stored
+from recapture.planning.performance import performance
+from recapture.planning.precision import chosen_model
+from recapture.planning.reports import Report, keyed_table
+from recapture.planning.scenario import Scenario, model_settings
+from recapture.planning.truth import Truth
+
+_MOST_REPLICATES = 1_000_000
+_KEPT = ("truth", "estimate", "se", "lower", "upper", "status")
+_ROUNDED = ("truth", "mean", "bias", "sd", "mean_se", "rmse", "bias_mcse")
+_FORMATS = dict.fromkeys(_ROUNDED, text.rounded) | dict.fromkeys(
+    ("coverage", "coverage_mcse"), "{:.1%}".format
+)
+_HIDDEN = ["sd_mcse", "mean_se_mcse", "rmse_mcse"]
+_UNCONVERGED = "did not converge"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulationStudy(Report):
+    """The result of `simulation_study`."""
+
+    seed: int
+    level: float
+    _names: tuple[str, ...]
+    _entries: tuple[Row, ...]
+
+    def _rows(self) -> list[tuple[int, Row]]:
+        return [
+            (entry["replicate"], {"model": name} | row)
+            for position, name in enumerate(self._names)
+            for entry in self._entries
+            for row in entry["fits"][position].get("rows", ())
+        ]
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """Every estimate of every replicate that was fitted."""
+        rows = self._rows()
+        table = keyed_table((row for _, row in rows), _KEPT, lambda row: {k: row[k] for k in _KEPT})
+        table = table.astype(dict.fromkeys(_KEPT[:-1], float))
+        table.insert(0, "replicate", [replicate for replicate, _ in rows])
+        return _model_first(table)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """For each model and estimate: `bias`, `sd`, `mean_se`, `rmse` and `coverage`, with their
+        Monte Carlo errors, and how many replicates gave `estimates` and `intervals`.
+        """
+        by_cell: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+        for _, row in self._rows():
+            by_cell[tuple(item for item in row.items() if item[0] not in _KEPT)].append(row)
+        rows = (dict(keys) | {"truth": performance(own)} for keys, own in by_cell.items())
+        return _model_first(keyed_table(rows, (), lambda row: dict(row["truth"])))
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The replicates that a model could not be fitted to, and why. They are in no figure."""
+        rows = [
+            (name, entry["replicate"], fit["failure"])
+            for entry in self._entries
+            for name, fit in zip(self._names, entry["fits"], strict=True)
+            if "failure" in fit
+        ]
+        return pd.DataFrame(rows, columns=["model", "replicate", "cause"])
+
+    @property
+    def failed(self) -> dict[str, int]:
+        counts = Counter(self.failures["model"])
+        return {name: counts[name] for name in self._names}
+
+    @property
+    def warnings(self) -> list[str]:
+        found, total, summary = [], len(self._entries), self.summary
+        for name, own in self.failures.groupby("model", sort=False):
+            found.append(
+                f"{name}: {len(own)} of {total} fits failed, and are left out, which may flatter "
+                f"the rest. The commonest cause: {own['cause'].mode()[0].rstrip('.')}."
+            )
+        fitted = total - summary["model"].map(self.failed)
+        few = summary[(summary["intervals"] < 0.98 * fitted) & (summary["intervals"] > 0)]
+        if len(few):
+            found.append(
+                f"In some replicates {listing(dict.fromkeys(few['parameter']))} had no "
+                "interval, being "
+                "on a boundary or confounded. Coverage and mean_se are of the others."
+            )
+        return found
+
+    def _parts(self) -> list[Any]:
+        parts: list[Any] = [
+            f"{len(self._entries):,} replicates, {100 * self.level:g}% intervals, seed {self.seed}"
+        ]
+        summary = self.summary.drop(columns=_HIDDEN)
+        for name, failed in self.failed.items():
+            own = summary[summary["model"] == name].drop(columns="model").dropna(axis=1, how="all")
+            parts += [f"{name}: {failed} failed", *([(own, _FORMATS)] if len(own) else [])]
+        return parts
+
+
+def _model_first(table: pd.DataFrame) -> pd.DataFrame:
+    return table[["model", *(name for name in table if name != "model")]]
+
+
+@dataclass(frozen=True)
+class _Method:
+    models: tuple[Model, ...]
+    derive: tuple[str, ...]
+    level: float
+    starts: int | None
+    prior: Mapping[str, str] | None  # None for maximum likelihood
+    sampler: Settings
+
+    def result(self, model: Model, data: Any, seed: int) -> Result:
+        if self.prior is None:
+            return model._fitted(data, self.starts, 0)
+        return model._sampled(data, self.prior, replace(self.sampler, seed=seed))
+
+    def settings(self) -> dict[str, Any]:
+        how = {"prior": dict(self.prior or {}), **vars(self.sampler)}
+        return {
+            "models": [model_settings(model._spec) for model in self.models],
+            "expressions": self.derive,
+            "level": self.level,
+            "method": {"starts": self.starts} if self.prior is None else how,
+        }
+
+
+def _replicating(scenario: Scenario, method: _Method, seed: int) -> Callable[[int], Row]:
+    truth = Truth(scenario._plan)
+
+    def outcome(model: Model, data: Any, seed: int) -> Row:
+        try:
+            result: Any = method.result(model, data, seed)
+            if not result.converged:
+                return {"failure": _UNCONVERGED}
+            rows = truth.rows(result, method.derive, method.level)
+        except RecaptureError as error:
+            return {"failure": str(error)}
+        return {
+            "rows": [
+                {k: v for k, v in row.items() if k in _KEPT or k not in FIGURES} for row in rows
+            ]
+        }
+
+    def replicate(number: int) -> Row:
+        generator = np.random.default_rng([seed, number])
+        try:
+            data = scenario._plan.draw(generator)
+        except DataError as error:
+            return {"replicate": number, "fits": [{"failure": str(error)}] * len(method.models)}
+        own_seed = int(generator.integers(2**31))
+        return as_stored(
+            {"replicate": number, "fits": [outcome(m, data, own_seed) for m in method.models]}
+        )
+
+    return replicate
+
+
+def check_replicates(replicates: int, seed: int | None, least: int) -> None:
+    if not isinstance(replicates, int | np.integer) or not least <= replicates <= _MOST_REPLICATES:
+        raise ModelError(
+            f"There can be {least} to {_MOST_REPLICATES:,} replicates, not {replicates}."
+        )
+    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
+        raise ModelError(f"The seed must be a whole number, 0 or more, not {seed}.")
+
+
+def simulation_study(
+    scenario: Scenario,
+    models: Model | Sequence[Model] | None = None,
+    *,
+    replicates: int = 1000,
+    seed: int | None = None,
+    derive: Names = (),
+    level: float = 0.95,
+    starts: int | None = None,
+    bayes: bool = False,
+    prior: Mapping[str, str] | None = None,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 500,
+    target_accept: float = 0.9,
+    out: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+) -> SimulationStudy:
+    """Simulate a scenario many times, fit models to each data set, and see how they do.
+
+    Args:
+        models: By default the scenario's. They may be of any family that can read its data.
+        derive: Expressions to estimate too, such as `prod(S)`.
+        bayes: Whether to sample posteriors, as a `prior` implies, with the settings of
+            `Model.sample`. A run that does not pass its diagnostics counts as failed.
+        out: A file that keeps each replicate as it finishes. Given again, the study goes on
+            from there, also to more replicates.
+        executor: A Dask client, or any `concurrent.futures.Executor`.
+    """
+    check_replicates(replicates, seed, least=2)
+    critical_value(level)
+    listed = models if isinstance(models, Sequence) and not isinstance(models, str) else [models]
+    method = _Method(
+        tuple(chosen_model(scenario, model) for model in listed or [None]),
+        (derive,) if isinstance(derive, str) else tuple(derive),
+        level,
+        starts,
+        dict(prior or {}) if bayes or prior else None,
+        Settings(0, chains, draws, warmup, target_accept),
+    )
+    names = _tried_names(scenario, method)
+    journal = None if out is None else Journal(Path(out))
+    if seed is None:
+        seed = ((journal and journal.settings) or {}).get("seed", secrets.randbelow(10**9))
+    entries = dict(journal.replicates) if journal else {}
+    if journal:
+        journal.begin(scenario._settings | method.settings() | {"seed": int(seed)})
+    left = [number for number in range(1, replicates + 1) if number not in entries]
+    for _, entry in jobs.run("Simulating", _replicating, (scenario, method, seed), left, executor):
+        entries[entry["replicate"]] = entry
+        if journal:
+            journal.add(entry)
+    study = SimulationStudy(
+        int(seed), level, names, tuple(entries[n + 1] for n in range(replicates))
+    )
+    if len(failures := study.failures) == replicates * len(names):
+        raise ModelError(f"No replicate could be fitted. The first: {failures['cause'][0]}")
+    return study
+
+
+def _tried_names(scenario: Scenario, method: _Method) -> tuple[str, ...]:
+    """The models' names. A model that can suit none of the scenario's data is refused here."""
+    large = scenario.with_size(max(scenario.size, 2000)).simulate(seed=0)
+    bindings = [model._bind(large) for model in method.models]
+    for binding in bindings:
+        if not binding.size:
+            raise ModelError(
+                f"Everything in {binding.spec.label} is fixed. Give a model to fit, with formulas."
+            )
+        tables = [*reported(binding), *map(Coefficients, binding.predictors)]
+        for expression in method.derive:
+            Derived(expression, tables)
+        if method.prior:
+            anchors_for(binding, method.prior)
+    names = [binding.spec.label for binding in bindings]
+    return tuple(f"{n} #{i}" if names.count(n) > 1 else n for i, n in enumerate(names, 1))

@@ -1,0 +1,96 @@
+"""A result's estimates beside the true values that they aim at."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from recapture.arrays import Array
+from recapture.components.base import find
+from recapture.components.loss import Loss
+from recapture.engine.binding import Binding
+from recapture.engine.derived import Derived
+from recapture.engine.generation import Plan
+from recapture.engine.quantities import Coefficients, Keys, Quantities
+from recapture.engine.reporting import own_predictors, reported
+from recapture.formula.clock import TIME
+from recapture.inference.determination import Status
+from recapture.inference.estimates import Row
+from recapture.inference.fit import Fit
+from recapture.inference.result import Result
+
+
+class Truth:
+    """An estimate has a true value if every true cell that it covers has the same one."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, binding = plan, plan.binding
+        study, at = plan.study, self._at(binding)
+        self._means = {
+            str(name): float(np.average(column, weights=study.counts))
+            for name, column in study.covariates.select_dtypes(float).items()
+        } | at
+        self._continuous = set(at)
+        self._rows: dict[str, list[tuple[Keys, float]]] = defaultdict(list)
+        for table in (own for own in reported(binding, at) if own.keys):
+            # A session's N is not planned, and removals are left out of the planned counts by time.
+            if not (table.is_count and binding.frame.by_session):
+                values = table.if_all_caught(plan.coefficients[None])[0]
+                for keys, value in zip(table.keys, values, strict=True):
+                    if not (table.is_count and TIME.key in keys and find(binding.components, Loss)):
+                        self._rows[keys["parameter"]].append((keys, float(value)))
+
+    @staticmethod
+    def _at(binding: Binding) -> dict[str, float]:
+        unlisted = (v.key for v in binding.used_variables if not v.is_listed)
+        return {key: binding.variables.mean_of(key) for key in unlisted}
+
+    def _of_row(self, keys: Keys, is_count: bool) -> float:
+        values = [
+            value
+            for own, value in self._rows.get(keys["parameter"], ())
+            if all(keys.get(key, label) == label for key, label in own.items())
+            and (own == keys if is_count else self._continuous & set(own) <= set(keys))
+        ]
+        return values[0] if values and np.ptp(values) < 1e-12 else np.nan
+
+    def _of_table(self, table: Quantities, is_fit: bool) -> Array:
+        if isinstance(table, Derived):
+            sources = {own: self._of_table(own, is_fit)[None] for own in table.sources}
+            with np.errstate(all="ignore"):
+                return table.combine(sources)[0]
+        if isinstance(table, Coefficients):
+            for predictor in self._plan.binding.predictors:
+                same = Coefficients(predictor)
+                if same.keys == table.keys and predictor.design.link is table.of_link:
+                    return same.values(self._plan.coefficients[None])[0]
+            return np.full(len(table.keys), np.nan)
+        # A posterior's counts by time are realised ones, which differ from study to study.
+        is_known = [is_fit or not (table.is_count and TIME.key in keys) for keys in table.keys]
+        return np.where(is_known, [self._of_row(k, table.is_count) for k in table.keys], np.nan)
+
+    def tables(self, result: Result, derive: Sequence[str] = ()) -> list[Quantities]:
+        """Cells at the planned means of the covariates; slopes; products; and expressions."""
+        at = {key: self._means[key] for key in self._at(result._binding) if key in self._means}
+        tables = result._tables(at)
+        slopes = [
+            table
+            for table, p in zip(result._coefficients, own_predictors(result._binding), strict=False)
+            if not all(factor.is_categorical for factor in p.design.factors)
+        ]
+        derived = [Derived(own, [*tables, *result._coefficients]) for own in derive]
+        return [*tables, *slopes, *result._products_among(tables), *derived]
+
+    def rows(self, result: Result, derive: Sequence[str], level: float) -> list[Row]:
+        """The rows that were estimated, each with its `truth`."""
+        return [
+            row | {"truth": float(truth)}
+            for table in self.tables(result, derive)
+            if table.keys
+            for row, truth in zip(
+                result._rows_of(table, level),
+                self._of_table(table, isinstance(result, Fit)),
+                strict=True,
+            )
+            if row["status"] != Status.FIXED
+        ]

@@ -1,0 +1,89 @@
+"""Plots for planning a study."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from recapture import text
+from recapture.errors import ModelError
+from recapture.planning.allocation import Allocation
+from recapture.planning.optimum import Design
+from recapture.planning.power import Power
+from recapture.plots.style import COLOURS, GREY, legend, panels, series_styles, thousands
+
+_POINTS = 41
+
+
+def allocation(result: Allocation, occasions: tuple[int, int] = (1, 2)) -> Figure:
+    """Contours of the SE over two occasions' catches, and over their numbers classified.
+
+    Each panel holds the other numbers at the design's. The dashed line has the design's cost.
+    """
+    size = len(result.capture)
+    if len(set(occasions)) != 2 or not all(own in range(1, size + 1) for own in occasions):
+        raise ModelError(f"Give two different occasions from 1 to {size}.")
+    figure, axes = panels(2, (5.2, 4.6))
+    for panel, part in zip(axes, Design._fields, strict=True):
+        _contours(panel, result, part, [own - 1 for own in occasions])
+    return figure
+
+
+def _contours(panel: Axes, result: Allocation, part: str, times: list[int]) -> None:
+    problem, design = result._problem, result._design
+    chosen = getattr(design, part)
+    if part == "capture":
+        low, high = 0.5 * chosen, np.minimum(1.5 * chosen + 1, problem.limits)
+    else:
+        high = problem.new(design.capture)
+        low = np.minimum(0.01 * high, chosen)
+    x, y = (np.linspace(low[own], high[own], _POINTS) for own in times)
+    errors, costs = np.empty((2, _POINTS, _POINTS))
+    for row, column in np.ndindex(errors.shape):
+        numbers = chosen.copy()
+        numbers[times] = x[column], y[row]
+        other = design._replace(**{part: numbers})
+        errors[row, column], costs[row, column] = problem.se(other), problem.cost(other)
+    # Levels crowd where most designs lie, not where the error soars.
+    levels = np.unique([float(f"{q:.3g}") for q in np.quantile(errors, np.linspace(0.06, 0.9, 8))])
+    lines = panel.contour(x, y, errors, levels, colors=COLOURS[0], linewidths=1)
+    panel.clabel(lines, fmt=text.rounded, fontsize="small")
+    if costs.min() < result.cost < costs.max():
+        panel.contour(x, y, costs, [result.cost], colors=GREY, linestyles="dashed", linewidths=1)
+    handles = panel.plot([], color=COLOURS[0], linewidth=1)
+    handles += panel.plot(*chosen[times], "o", color=COLOURS[1], clip_on=False)
+    handles += panel.plot([], "--", color=GREY, linewidth=1)
+    legend(panel, handles, ["SE", "design", "same cost"])
+    verb = "caught" if part == "capture" else "classified"
+    panel.set(
+        xlabel=f"{verb} on occasion {times[0] + 1}", ylabel=f"{verb} on occasion {times[1] + 1}"
+    )
+    for axis in (panel.xaxis, panel.yaxis):
+        thousands(axis)
+
+
+def power(result: Power) -> Figure:
+    """Power against the effect, with a curve for each size; or, with one effect, against size.
+
+    Simulated powers are hollow, with 95% intervals.
+    """
+    table = result.table
+    by_effect = "effect" in table and table["effect"].nunique() > 1
+    along = "effect" if by_effect else "size"
+    figure, (panel,) = panels(1, (6.4, 4.4))
+    # Sizes that differ only as the effect changes the catch are one curve.
+    curves = table.groupby(table.groupby("effect").cumcount()) if by_effect else [(0, table)]
+    handles, labels = [], []
+    for (_, rows), (colour, marker) in zip(curves, series_styles(), strict=False):
+        rows = rows.sort_values(along)
+        handles += panel.plot(rows[along], rows["power"], marker=marker, markersize=4, color=colour)
+        labels.append(f"{rows['size'].mean():,.0f} animals" if by_effect else "")
+        if "simulated" in rows:
+            errors = 1.96 * rows["simulated_se"]
+            panel.errorbar(
+                rows[along], rows["simulated"], errors, fmt=marker, color=colour, mfc="white"
+            )
+    panel.axhline(result.target, color=GREY, linestyle="dotted", linewidth=1)
+    panel.set(xlabel="effect" if by_effect else "animals", ylabel="power", ylim=(0, 1.02))
+    thousands(panel.xaxis)
+    legend(panel, handles, labels)
+    return figure
