@@ -102,7 +102,12 @@ def differences(study, published):
             ("mean", "sd"), ("bias_mcse", "sd_mcse"), printed, strict=True
         ):
             gap, rounding = own[name] - float(theirs), 0.5 * 10.0 ** -len(theirs.partition(".")[2])
-            both = own[error] * math.sqrt(1 + own["estimates"] / REPLICATES)
+            # Errors are scaled to their SD, as ours would shrink with a chance shortfall.
+            both = (
+                own[error]
+                * max(float(printed[1]) / own["sd"], 1)
+                * math.sqrt(1 + own["estimates"] / REPLICATES)
+            )
             z = math.copysign(max(abs(gap) - rounding, 0), gap) / both
             row |= {name: own[name], f"published_{name}": float(theirs), f"{name}_z": z}
         rows.append(row)

@@ -12,6 +12,9 @@ from pytest import approx
 from scipy import integrate, special, stats
 
 import recapture as rc
+from recapture.engine import cautions
+from recapture.engine.reporting import reported
+from recapture.inference.labels import Labels
 
 
 @pytest.fixture(scope="module")
@@ -107,8 +110,6 @@ def test_mixture_classes_are_in_order_of_p(rabbits):
 
 
 def test_switched_draws_are_put_in_order(rabbits):
-    from recapture.inference.labels import Labels
-
     binding = rc.Closed("p(b + mixture)")._bind(rabbits)
     draws = np.random.default_rng(0).normal(-1, 1, (20, binding.size))
     ordered = Labels(binding).ordered(draws)
@@ -187,3 +188,36 @@ def test_a_modelled_covariate_is_simulated_from_its_distribution():
     frame = model.simulate(occasions=2, abundance=40_000, seed=1).to_frame()
     logs = np.log(np.repeat(frame["mass"], frame["freq"]))
     assert (logs.mean(), logs.std()) == approx((3, 0.2), abs=4 * 0.2 / math.sqrt(30_000))
+
+
+def test_each_group_with_classes_of_its_own_has_them_in_order():
+    data = rc.Closed("p(0.3)").simulate(occasions=4, abundance={"a": 50, "b": 50}, seed=1)
+    binding = rc.Closed("p(g*mixture) pi(g)")._bind(data)
+    draws = np.random.default_rng(0).normal(size=(20, binding.size))
+    ordered = Labels(binding).ordered(draws)
+    p = reported(binding)[0].values(ordered).reshape(20, 2, 2)
+    assert (p[..., 0] >= p[..., 1]).all()
+    for before, after in zip(draws, ordered, strict=True):
+        assert binding.likelihood.gradient(after)[0] == approx(
+            binding.likelihood.gradient(before)[0]
+        )
+
+
+def test_models_with_and_without_a_mixture_average_in_any_order(rabbits):
+    fits = [rc.Closed(model).fit(rabbits) for model in ("M0", "Mh")]
+    one, other = (rc.compare(own).average() for own in (fits, fits[::-1]))
+    assert one["estimate"].tolist() == approx(other["estimate"].tolist())
+    assert one["parameter"].tolist() == ["p", "p", "N"]
+
+
+def test_bins_too_wide_for_a_modelled_covariate_are_pointed_out():
+    mass = np.tile([18, 20, 22, 118, 120, 122], 10)
+    table = {
+        "ch": ["11", "10", "01", "10", "11"] * 12,
+        "mass": mass,
+        "group": np.where(mass > 50, "a", "b"),
+    }
+    binding = rc.Closed("mass(normal) mu(g)")._bind(table)
+    near, wide = (np.array([[120, -100, math.log(sd), 0, 2, 0]]) for sd in (2, 20))
+    assert "does not suit its bins" in cautions.of_values(binding, near)[0]
+    assert not cautions.of_values(binding, wide)

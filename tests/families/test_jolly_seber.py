@@ -61,6 +61,10 @@ def test_counts_balance(voles):
     assert deaths == approx(released * (1 - fit.predict("phi")["estimate"].to_numpy()))
     assert sizes[0] + births.sum() == approx(row(fit, "N").estimate)
     assert fit.predict("eta")["estimate"].to_numpy() == approx(births / sizes[:-1])
+    with_rates = rc.Pradel("f(t)").fit(voles)
+    growth = with_rates.derive("phi + f[time=4]").iloc[0]
+    own = row(with_rates, "growth", time=4)
+    assert (own.estimate, own.se) == approx((growth.estimate, growth.se))
     product = fit.derive("N * pent[time=2]").iloc[0]
     assert row(fit, "B", time=2).se == approx(product.se)
 
@@ -111,3 +115,17 @@ def test_counts_by_group_add_up(reference):
     fit = rc.Pradel("phi(g)").fit(data)
     parts = [row(fit, "N", group=group, time=3) for group in data.groups]
     assert row(fit, "N", time=3).estimate == approx(sum(own.estimate for own in parts))
+
+
+@pytest.mark.parametrize("term", ["T", "rain"])
+def test_entry_follows_a_covariate_of_time(term):
+    shares = {f"pent[time={time}]": 0.02 * 2**time for time in range(1, 4)}
+    data = rc.JollySeber().simulate(
+        shares | {"phi": 0.7, "p": 0.5},
+        occasions=4,
+        abundance={"a": 10**6, "b": 10**6},
+        occasion_covariates={"group": [*"aaabbb"], "time": [1, 2, 3] * 2, "rain": [3, 5, 7] * 2},
+        seed=1,
+    )
+    pent = rc.JollySeber(f"pent({term})").fit(data).predict("pent")[:4]
+    assert ((pent["estimate"] - [0.72, *shares.values()]).abs() < 4 * pent["se"]).all()

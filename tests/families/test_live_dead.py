@@ -8,6 +8,7 @@ from lives import Values, chances, enumerate_lives
 from pytest import approx
 
 import recapture as rc
+from recapture.data.live_dead import remarks_on_pairs
 
 RECOVERIES = {"100000": 50, "110000": 9, "100100": 5, "001000": 40, "001100": 8, "001001": 4}
 
@@ -118,3 +119,32 @@ def test_pairs_are_never_read_as_occasions(tmp_path):
     assert (data.live_dead, data.occasions, data.intervals.tolist()) == (True, 3, [1, 2, 1])
     with pytest.raises(rc.DataError, match="holds live-dead pairs"):
         rc.CJS().fit(data)
+
+
+def test_survival_through_the_study_counts_every_interval():
+    table = {"ch": ["101010", "101100", "110000", "101011"] * 2, "group": [*"11112222"]}
+    fit = rc.KnownFate().fit(table)
+    assert fit.derive("prod(S)")["estimate"][0] == approx((6 / 9) ** 3)
+    assert fit.derive("prod(S[time=2:3])")["estimate"][0] == approx((6 / 9) ** 2)
+    by_group = rc.KnownFate("S(I(g == 2))").fit(table)
+    assert by_group.n_params == 2
+    with pytest.warns(rc.RecaptureWarning, match=r"write prod\(S\[group=1\]\)"):
+        by_group.derive("prod(S)")
+
+
+def test_a_pair_in_each_column_with_the_zeros_that_a_spreadsheet_drops(file):
+    path = file("y1,y2,y3\n10,10,11\n10,0,1\n0,11,0\n")
+    assert tally(rc.read(path, live_dead=True)) == {"101011": 1, "100001": 1, "001100": 1}
+
+
+def test_rows_of_detections_are_never_cut_into_pairs():
+    table = {"id": [1, 1, 2, 3, 3], "occasion": [1, 2, 1, 3, 4]}
+    for data in (table, rc.read(table)):
+        with pytest.raises(rc.DataError, match="needs live-dead pairs"):
+            rc.Burnham().fit(data)
+
+
+def test_pairs_given_to_another_family_are_pointed_out(dipper):
+    pairs = histories({history: 2 * count for history, count in RECOVERIES.items()})
+    assert "look like live-dead pairs" in remarks_on_pairs(pairs)[0]
+    assert not remarks_on_pairs(rc.read(dipper.to_frame().assign(ch=lambda own: own["ch"] + "0")))

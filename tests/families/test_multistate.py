@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 from helpers import histories, row
 from pytest import approx
+from scipy.special import softmax
 
 import recapture as rc
+from recapture.engine.reporting import reported
+from recapture.inference.bayes.anchors import anchors_for
+from recapture.inference.bayes.prior import Prior
 
 SMALL = {
     "A0B": 9,
@@ -102,3 +106,27 @@ def test_local_maxima_are_searched_and_reported():
 def test_refusals(counts, model, fix, message):
     with pytest.raises(rc.RecaptureError, match=message):
         rc.Multistate(model, fix=fix).fit(histories(counts))
+
+
+def test_nested_models_are_tested():
+    data = histories(SMALL)
+    models = ("S(.) p(.) psi(.)", "S(.) p(.) psi(state:to)", "S(state) p(.) psi(state:to)")
+    tests = rc.compare([rc.Multistate(model).fit(data) for model in models]).tests()
+    assert sorted(tests["df"]) == [1, 1, 2]
+
+
+def test_a_dirichlet_holds_for_the_typical_moves_from_every_state():
+    data, given = histories(SMALL | {"AC0": 2, "CCB": 3}), {"psi": "dirichlet(A=18,B=2,C=10)"}
+    binding = rc.Multistate("psi(state:to + t)")._bind(data)
+    draws = Prior(anchors_for(binding, given)).draw(4000, np.random.default_rng(0))
+    logs = np.log(reported(binding)[2].values(draws)).reshape(-1, 3, 3, 2).mean(axis=-1)
+    assert softmax(logs, axis=-1).mean(axis=0) == approx(
+        np.tile([0.6, 1 / 15, 1 / 3], (3, 1)), abs=0.006
+    )
+    with pytest.raises(rc.ModelError, match="tied together"):
+        anchors_for(rc.Multistate("psi(.)")._bind(data), given)
+
+
+def test_a_table_of_detections_has_its_states_in_a_column():
+    table = {"id": [1, 1, 2], "occasion": [1, 3, 2], "site": ["A", "B", "B"]}
+    assert rc.read(table, columns={"state": "site"}).to_frame()["ch"].tolist() == ["A0B", "0B0"]

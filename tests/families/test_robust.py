@@ -80,3 +80,29 @@ def test_unequal_sessions_with_losses(reference):
 def test_it_needs_sessions():
     with pytest.raises(rc.DataError, match="0 between the occasions of one session"):
         rc.RobustDesign().fit(histories({"1010": 3, "1100": 4}))
+
+
+def test_random_emigration_is_tested_against_markovian():
+    data = population(1)[0]
+    test = rc.likelihood_ratio(
+        *(
+            rc.RobustDesign(own).fit(data)
+            for own in ("S(0.85) gamma(.)", "S(0.85) gamma''(.) gamma'(.)")
+        )
+    )
+    assert (test.df, test.p_value < 1e-3) == (1, False)
+
+
+def test_covariates_and_grids_can_go_by_session():
+    frame = population(1)[0].to_frame()
+    data = rc.read(frame, intervals=INTERVALS, occasion_covariates={"rain": [3, 8]})
+    fits = [
+        rc.RobustDesign(f"S({own}) gamma(0)").fit(data)
+        for own in ("session", "rain", "grid([1,2])")
+    ]
+    assert [fit.loglik for fit in fits] == approx([fits[0].loglik] * 3)
+
+
+def test_no_animal_is_away_in_the_first_session():
+    fit = rc.RobustDesign("S(0.85) GammaDoublePrime(.) gamma'(session)").fit(population(1)[0])
+    assert fit.predict("gamma'")["session"].tolist() == [2]

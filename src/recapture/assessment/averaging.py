@@ -2,14 +2,16 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.assessment.comparable import joint_variables, predictor_called
+from recapture.assessment.comparable import has_classes, joint_variables, predictor_called
+from recapture.engine.binding import Binding, Predictor
 from recapture.engine.quantities import Quantities
 from recapture.engine.reporting import listing_of, own_predictors, population, wanted_values
+from recapture.formula.cells import Variable
 from recapture.formula.links import LOGIT
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.determination import Status
@@ -20,22 +22,39 @@ from recapture.levels import critical_value
 _NEGLIGIBLE = 1e-3  # Models with no estimate of a cell are passed over up to this much weight.
 
 
+class _Shared(NamedTuple):
+    """A parameter of every model, with the model whose cells it is listed at."""
+
+    host: Binding
+    lead: Predictor
+    predictors: list[Predictor]
+    variables: list[Variable]
+
+
+def _shared(bindings: Sequence[Binding], name: str) -> _Shared | None:
+    """None if the parameter is not in all, or if their hidden classes cannot be matched."""
+    pairs = [(binding, p) for binding in bindings if (p := predictor_called(binding, name))]
+    used = [variable for _, p in pairs for variable in p.design.variables]
+    hosts = [pair for pair in pairs if has_classes(pair[1], used)]
+    if len(pairs) < len(bindings) or not hosts:
+        return None
+    host = min(hosts, key=lambda pair: pair[1].layout.applies.mean())
+    owners, predictors = [own for own, _ in (host, *pairs)], [own for _, own in (host, *pairs)]
+    return _Shared(*host, [p for _, p in pairs], joint_variables(owners, predictors))
+
+
 def averaged(
     fits: Sequence[Any], weights: Array, at: Mapping[str, Any], level: float
 ) -> Iterator[list[Row]]:
     """For each parameter that all the models have, at every cell that any of them tells apart."""
     bindings = [fit._binding for fit in fits]
-    host, average = bindings[0], _of_fits if isinstance(fits[0], Fit) else _of_posteriors
-    by_name = {
-        p.design.name: joint_variables(bindings, p.design.name) for p in own_predictors(host)
-    }
-    wanted = wanted_values(host, [v for variables in by_name.values() for v in variables], at)
-    for name, variables in by_name.items():
-        predictors = [p for binding in bindings if (p := predictor_called(binding, name))]
-        if len(predictors) == len(fits):
-            listing = listing_of(host, predictors[0], variables, host.pooled(variables), wanted)
-            tables = [listing.table(b, p) for b, p in zip(bindings, predictors, strict=True)]
-            yield average(fits, tables, weights, level)
+    average = _of_fits if isinstance(fits[0], Fit) else _of_posteriors
+    shared = [own for p in own_predictors(bindings[0]) if (own := _shared(bindings, p.design.name))]
+    wanted = wanted_values(bindings[0], [v for own in shared for v in own.variables], at)
+    for host, lead, predictors, variables in shared:
+        listing = listing_of(host, lead, variables, host.pooled(variables), wanted)
+        tables = [listing.table(b, p) for b, p in zip(bindings, predictors, strict=True)]
+        yield average(fits, tables, weights, level)
     # The table of N comes first, then those of B and D. Only some models have one more.
     for tables_alike in zip(*map(population, bindings), strict=False):
         yield average(fits, tables_alike, weights, level)

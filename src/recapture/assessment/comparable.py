@@ -43,13 +43,19 @@ def _difference(one: Binding, other: Binding) -> str | None:
         _explained(one) == _explained(other)
         and one.frame.has_abundance
         and (
-            _group_sizes(one) != _group_sizes(other) or not np.isclose(one.constant, other.constant)
+            _group_sizes(one) != _group_sizes(other)
+            or not np.isclose(_coefficient(one), _coefficient(other))
         )
     ):
         return "their data are grouped differently, and each group has an N of its own"
     if _explained(one) != _explained(other):
         return f"only one of them models {listing(_explained(one) ^ _explained(other))}"
     return None
+
+
+def _coefficient(binding: Binding) -> float:
+    """The multinomial one, where it is kept."""
+    return binding.constant - sum(step._constant(binding.data) for step in binding.components)
 
 
 def _group_sizes(binding: Binding) -> list[float]:
@@ -68,17 +74,25 @@ def predictor_called(binding: Binding, name: str) -> Predictor | None:
     return next((p for p in binding.predictors if p.design.name == name), None)
 
 
-def joint_variables(bindings: Sequence[Binding], name: str) -> list[Variable]:
+def has_classes(predictor: Predictor, variables: Sequence[Variable]) -> bool:
+    """Whether a parameter's cells are split by every hidden class among some variables."""
+    known = dict(predictor.layout.dimensions)
+    hidden = (v for v in variables if not v.of_animal and not v.of_time)
+    return all(
+        known.get(v.of_class or v.key) in (len(v.labels), known.get(v.of_class, 0)) for v in hidden
+    )
+
+
+def joint_variables(bindings: Sequence[Binding], predictors: Sequence[Predictor]) -> list[Variable]:
     """All that a parameter varies by in any of the models. The first is made able to read them."""
     found: dict[Variable, None] = {}
-    for binding in bindings:
-        predictor = predictor_called(binding, name)
-        for variable in predictor.design.variables if predictor else ():
+    for binding, predictor in zip(bindings, predictors, strict=True):
+        for variable in predictor.design.variables:
             bindings[0].variables.borrow(variable, binding.variables)
             found[variable] = None
     if len({variable.key for variable in found}) < len(found):
         raise ModelError(
-            f"The models' data label the cells of {name} differently. "
+            f"The models' data label the cells of {predictors[0].design.name} differently. "
             "Fit them all to one reading of the data."
         )
     return list(found)

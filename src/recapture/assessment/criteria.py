@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.assessment.comparable import joint_variables
 from recapture.errors import ModelError
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.posterior import Posterior
@@ -59,8 +58,10 @@ def _dic(name: str) -> Callable[[Sequence[Posterior]], Ranking]:
 def _predictive(name: str) -> Callable[[Sequence[Posterior]], Ranking]:
     def rank(posteriors: Sequence[Posterior]) -> Ranking:
         bindings = [posterior._binding for posterior in posteriors]
-        names = dict.fromkeys(p.design.name for binding in bindings for p in binding.predictors)
-        rows = bindings[0].pooled([v for own in names for v in joint_variables(bindings, own)])
+        for binding in bindings:
+            for variable in binding.used_variables:
+                bindings[0].variables.borrow(variable, binding.variables)
+        rows = bindings[0].pooled(v for binding in bindings for v in binding.used_variables)
         points = (
             predictive.pointwise(p._binding, p._chains.coefficients, rows) for p in posteriors
         )

@@ -9,7 +9,7 @@ from enum import Enum
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.assessment.comparable import joint_variables, predictor_called
+from recapture.assessment.comparable import has_classes, joint_variables, predictor_called
 from recapture.engine.binding import Binding, Predictor
 from recapture.engine.linear import slopes_of
 from recapture.engine.space import Space
@@ -20,6 +20,8 @@ from recapture.formula.links import MLOGIT
 from recapture.inference.coordinates import coordinates_for
 
 _EXTRA_ROWS = 50  # Two links can agree at the few rows that span a line, and differ between them.
+# Random emigration is Markovian emigration with both chances the same.
+_SPECIAL_CASES = {"gamma''": "gamma", "gamma'": "gamma"}
 
 
 class Nesting(Enum):
@@ -29,15 +31,19 @@ class Nesting(Enum):
 
 
 def nesting(reduced: Binding, general: Binding) -> Nesting:
-    if {p.design.name for p in reduced.predictors} != {p.design.name for p in general.predictors}:
+    names, own = ({p.design.name for p in b.predictors} for b in (general, reduced))
+    sources = {name: name if name in own else _SPECIAL_CASES.get(name) for name in names}
+    if set(sources.values()) != own:
         return Nesting.NOT
     space = coordinates_for(reduced)
     generator = np.random.default_rng(0)
     generic = space.moved(space.origin, generator.normal(0, 0.3, reduced.size))
     verdicts = []
-    for small in (own for own in reduced.predictors if not own.parameter.is_given):
-        large = predictor_called(general, small.design.name)
-        assert large is not None
+    for large in (p for p in general.predictors if not p.parameter.is_given):
+        small = predictor_called(reduced, str(sources[large.design.name]))
+        assert small is not None
+        if not has_classes(large, small.design.variables):
+            return Nesting.NOT
         cells = _joint_cells(reduced, general, small, large)
         values = small.design.at(cells).siblings(generic[None, small.span])[0]
         verdicts.append(_can_match(large.design.at(cells), values, large.parameter.is_probability))
@@ -45,7 +51,7 @@ def nesting(reduced: Binding, general: Binding) -> Nesting:
 
 
 def _joint_cells(reduced: Binding, general: Binding, small: Predictor, large: Predictor) -> Cells:
-    variables = joint_variables([general, reduced], small.design.name)
+    variables = joint_variables([general, reduced], [large, small])
     rows = general.pooled(variables)
     space = Space(large.layout, rows, [*small.design.cell_variables, *large.design.cell_variables])
     columns = [column for p in (small, large) for column in (*p.design.columns, *p.design.offsets)]
@@ -58,14 +64,17 @@ def _can_match(cells: CellValues, values: Array, is_probability: bool) -> Nestin
     free = np.isnan(cells.fixed)
     if not np.allclose(values[~free], cells.fixed[~free], rtol=1e-9, atol=1e-12):
         return Nesting.NOT
+    matrix, offset = cells.matrix, cells.offset
     if cells.link is MLOGIT:
-        reference = np.take_along_axis(values, free.argmax(axis=1)[:, None], axis=1)
+        largest = np.arange(len(values)), np.where(free, values, -1).argmax(axis=1)
+        reference = values[largest][:, None]
+        matrix, offset = matrix - matrix[largest][:, None], offset - offset[largest][:, None]
         with np.errstate(divide="ignore"):
             wanted = np.log(values) - np.log(np.maximum(reference, 1e-100))
-        wanted[np.arange(len(wanted)), free.argmax(axis=1)] = 0
+        wanted[largest] = 0
     else:
         wanted = cells.link(values)
-    design, wanted = cells.matrix[free], (wanted - cells.offset)[free]
+    design, wanted = matrix[free], (wanted - offset)[free]
     finite = np.isfinite(wanted)
     # An infinite predictor is reached by a direction that leaves every other cell alone.
     if not _spans(design[finite], wanted[finite]) or not _spans(design, np.sign(wanted) * ~finite):

@@ -1,6 +1,7 @@
 """Abundance of a closed population in closed form."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from recapture.arrays import Array
 from recapture.classical.size_rows import Row, size_row
 from recapture.data.histories import UNCLASSIFIED, Histories
 
+_row = partial(size_row, is_first_order=True)
 _STEP = 1e-30  # of complex-step differentiation
 
 
@@ -20,11 +22,11 @@ def two_sample(data: Histories, critical: float) -> Iterator[Row]:
     apart = (marked - both) * (caught - both)
     if both > 0:
         variance = marked * caught * apart / both**3
-        yield size_row("Petersen", critical, lost + marked * caught / both, variance, data.animals)
+        yield _row("Petersen", critical, lost + marked * caught / both, variance, data.animals)
     if marked > 0:
         product = (marked + 1) * (caught + 1)
         variance = product * apart / ((both + 1) ** 2 * (both + 2))
-        yield size_row("Chapman", critical, lost + product / (both + 1) - 1, variance, data.animals)
+        yield _row("Chapman", critical, lost + product / (both + 1) - 1, variance, data.animals)
 
 
 def schnabel(data: Histories, critical: float) -> Iterator[Row]:
@@ -47,7 +49,7 @@ def schnabel(data: Histories, critical: float) -> Iterator[Row]:
         lost.max() + 2 * plain,
     )
     variance = recaptures / (exposure / (estimate - lost) ** 2).sum() ** 2
-    yield size_row("Schnabel", critical, estimate, variance, known=0)
+    yield _row("Schnabel", critical, estimate, variance, known=0)
 
 
 def moments(data: Histories, critical: float) -> Iterator[Row]:
@@ -66,9 +68,9 @@ def moments(data: Histories, critical: float) -> Iterator[Row]:
     slopes = np.array([_moment_sizes(counts + 1j * _STEP * step).imag / _STEP for step in steps])
     # Poisson counts would add the variance of the population's own size, which is fixed.
     variances = counts.ravel() @ slopes**2 - sizes
-    yield size_row("moments", critical, sizes[0], variances[0], data.animals)
+    yield _row("moments", critical, sizes[0], variances[0], data.animals)
     for category, size, variance in zip(data.categories, sizes[1:], variances[1:], strict=True):
-        yield size_row("moments", critical, size, variance, known=0, category=category)
+        yield _row("moments", critical, size, variance, known=0, category=category)
 
 
 def _moment_sizes(counts: Array) -> Array:

@@ -10,12 +10,25 @@ Row = dict[str, Any]
 
 
 def size_row(
-    method: str, critical: float, estimate: float, variance: float, known: float, **keys: str
+    method: str,
+    critical: float,
+    estimate: float,
+    variance: float,
+    known: float,
+    is_first_order: bool = False,
+    **keys: str,
 ) -> Row:
-    """The interval is log-normal in the number never caught, as for a fitted model."""
+    """The interval is log-normal in the number never caught.
+
+    Its SD is that of the log-normal with this variance; or `is_first_order`, as for `partial`.
+    """
     se, never = np.sqrt(max(variance, 0)), estimate - known
-    without_any_missed = np.nan if se else 1
-    factor = np.exp(critical * lognormal_spread(se / never)) if never > 0 else without_any_missed
+    factor = np.nan if se or is_first_order else 1
+    if never > 0:
+        with np.errstate(over="ignore"):
+            factor = np.exp(
+                critical * (se / never if is_first_order else lognormal_spread(se / never))
+            )
     figures = {"estimate": estimate, "se": se}
     figures |= {"lower": known + never / factor, "upper": known + never * factor}
     return {"method": method, "parameter": "N", **keys, **{k: float(v) for k, v in figures.items()}}

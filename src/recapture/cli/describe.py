@@ -1,7 +1,7 @@
 """`recapture describe`."""
 
 from recapture.cli.analysis import Requests, show_warnings
-from recapture.cli.console import print_json
+from recapture.cli.console import print_json, warn
 from recapture.cli.options import DataOptions, File, Json, expands_options
 from recapture.files import is_saved
 
@@ -18,10 +18,13 @@ def describe(file: File, *, data_options: DataOptions, as_json: Json = False) ->
         Requests(show_all=True, as_json=as_json).report(results, may_compare=False)
         return
     from recapture.classical.covariates import covariate_summary
+    from recapture.data.live_dead import remarks_on_pairs
     from recapture.output import description
     from recapture.output.results import table_text
 
     data = data_options.read(file)
+    for remark in remarks_on_pairs(data):
+        warn(f"{remark} To describe them so, give --live-dead.")
     summary = covariate_summary(data) if data.by_site else ()
     tables = {"covariate_summary": summary} if len(summary) else {}
     if as_json:

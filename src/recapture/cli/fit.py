@@ -57,8 +57,12 @@ def fit(
         requests.report(fits, criterion, tables, profile, tables_suffice=True)
         return
     with connected(scheduler) as executor:
-        fits = results_of(lambda: fit_all(built, data, starts=starts, seed=seed, executor=executor))
-    fits = [own.with_c_hat(c_hat) for own in fits]
+        fits = results_of(
+            lambda: [
+                own.with_c_hat(c_hat)
+                for own in fit_all(built, data, starts=starts, seed=seed, executor=executor)
+            ]
+        )
     tables = {"tests": compare(fits).tests()} if test else {}
     tables |= closed_form_tables(data, built[0].family, requests.level, profile, covariance)
     requests.report(fits, criterion, tables, profile, covariance=covariance)

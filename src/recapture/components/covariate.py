@@ -21,6 +21,7 @@ DISTRIBUTIONS = ("normal", "lognormal")
 _STEPS = np.arange(-60.0, 61.0)
 _REACH = 6.0  # standard deviations of the animals caught, on each side of their mean
 _ENOUGH = 3.5  # fitted ones that must lie within the bins
+_WIDEST = 0.4  # of them, for one bin
 
 
 class Covariate(Transition):
@@ -41,8 +42,9 @@ class Covariate(Transition):
         Parameter("width", link="identity", is_probability=False, is_given=True),
     )
     _doubt = (
-        "The covariate's fitted distribution reaches far beyond the values that were seen, and is "
-        "cut off there. Do not rely on N."
+        "The covariate's fitted distribution does not suit its bins: it reaches far beyond the "
+        "values seen, or is narrow beside their range. Do not rely on N. If groups differ much, "
+        "fit them apart."
     )
 
     def __init__(
@@ -77,7 +79,7 @@ class Covariate(Transition):
     @staticmethod
     def _doubtful(at: At, *values: Any) -> Any:
         mu, sd, middle, width = values
-        return abs(mu - middle) + _ENOUGH * sd > width * _STEPS[-1]
+        return (abs(mu - middle) + _ENOUGH * sd > width * _STEPS[-1]) | (width > _WIDEST * sd)
 
     def _scaled(self, values: Array) -> Array:
         return np.log(values) if self.distribution == "lognormal" else values

@@ -45,7 +45,7 @@ class _Availability(Transition):
 
 
 class _Markovian(_Availability):
-    parameters = (Parameter("gamma''"), Parameter("gamma'"))
+    parameters = (Parameter("gamma''"), Parameter("gamma'", after_first=True))
     _guesses, _starts = (0.2, 0.3), 3
 
     @staticmethod
@@ -72,7 +72,7 @@ class _Permanent(_Availability):
 
 
 class _Returning(_Availability):
-    parameters = (Parameter("F"), Parameter("F'"))
+    parameters = (Parameter("F"), Parameter("F'", after_first=True))
     _guesses, _starts = (0.8, 0.3), 3
 
     @staticmethod

@@ -105,7 +105,8 @@ class Move(_OnStates):
         if not 1 < len(states) <= _MOST_STATES:
             raise DataError(
                 f"{data.source.name}: the states are {listing(states)}, and there must be 2 to "
-                f"{_MOST_STATES}. Write each capture as its state's letter or digit, as in A0BB."
+                f"{_MOST_STATES}. Write each capture as its state's letter or digit, as in "
+                "A0BB; U means not known."
             )
         return replace(data, states=states, category_order=())
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from recapture.arrays import Array
+from recapture.errors import ModelError
 
 
 class When(IntEnum):
@@ -39,6 +40,17 @@ class Axis:
     final: tuple[str, ...] = ()  # An animal that gets here is never caught again.
     dormant: tuple[str, ...] = ()  # Transitions on other axes leave such an animal alone.
 
+    def __post_init__(self) -> None:
+        special = {*self.uncatchable, *self.final, *self.dormant}
+        if not isinstance(self.labels, tuple) or not special <= set(self.labels):
+            raise ModelError(
+                f"The axis '{self.name}' needs a tuple of labels that holds all it names."
+            )
+        if self.is_term and special:
+            raise ModelError(
+                f"The axis '{self.name}' is a term, so fix p at 0 for labels that cannot be caught."
+            )
+
     @property
     def is_class(self) -> bool:
         return self.is_term
@@ -69,6 +81,7 @@ class Parameter:
     occasions: tuple[int | None, int | None] = (None, None)
     elsewhere: float = 1.0
     of_interval: bool = False  # It is numbered as intervals are, whenever its step happens.
+    after_first: bool = False  # It has no cell the first time that its step happens.
     is_steady: bool = False  # It cannot change within a session.
     is_given: bool = False  # The model works it out from the data, so users never see it.
     prior: str | None = None  # its default, if it is no probability
@@ -88,6 +101,12 @@ class At:
     interval: Any = None  # None where every interval is 1
     # Gives the animal's captures, and its chances of one, so far in the session.
     past: Callable[[], tuple[Any, Any]] = lambda: (0, 0)
+
+    def has(self, axis: Axis, label: str) -> Any:
+        """1 where the animal has the label, and 0 elsewhere."""
+        if axis in self.classes:
+            return self.indicators(axis.name)[axis.labels.index(label)]
+        return int(self.phase[axis] == label)
 
     def indicators(self, name: str) -> Array:
         """For each label of a class, 1 where the animal has it and 0 elsewhere."""

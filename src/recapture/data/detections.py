@@ -58,6 +58,7 @@ def read_detections(sheet: Sheet, roles: Roles, occasions: int | None) -> Record
         sheet.source,
         sheet.places[first_rows],
         timing=timing,
+        of_detections=True,
         notes=sheet.notes,
     )
 
@@ -121,7 +122,8 @@ def _marks(sheet: Sheet, name: str | None, seen: Array) -> Array:
         row = int((seen & (marks == 0)).argmax())
         sheet.refuse(
             row,
-            f"'{name}' holds '{cells[row]}' where one letter belongs (U if not classified). If it "
+            f"'{name}' holds '{cells[row]}' where one letter belongs: a category's or a "
+            "state's, or U if not known. If it "
             f"is an ordinary covariate, rename it or give {how_to_name('category', '')}.",
         )
     return marks
@@ -164,6 +166,7 @@ def _first_values(sheet: Sheet, name: str, animals: Array, times: Array) -> Arra
         place = sheet.source.at(sheet.places[changes[animals].argmax()])
         sheet.notes.append(
             f"{place}: '{name}' changes between the detections of this animal "
-            f"({int(changes.sum()):,} in all). Each keeps its earliest value."
+            f"({int(changes.sum()):,} in all). Each keeps its earliest value. If it is a "
+            f"state, give {how_to_name('state', name)}."
         )
     return by_animal.first().to_numpy()

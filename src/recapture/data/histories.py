@@ -55,6 +55,7 @@ class Histories:
     by_site: bool = False  # the occasions are a release, numbered 0, and then sites
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)  # of raw detections
     live_dead: bool = False  # Each occasion has two symbols, the second for the interval after it.
+    of_detections: bool = False  # The file had a row for each, so its symbols cannot be pairs.
     # The rows whose 2 was read as a removal, if there are any.
     twos: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
 

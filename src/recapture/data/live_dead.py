@@ -8,6 +8,7 @@ from recapture.data.encounters import DEAD, RESIGHTED, Encounters
 from recapture.data.histories import CAUGHT, MISSED, UNSAMPLED, Histories
 from recapture.errors import DataError, option
 
+_TELLING = 15  # deaths, that would hardly all fall so by chance
 _PAIRS = "Each occasion has two symbols: caught or not, then 1 if found dead before the next."
 
 
@@ -15,6 +16,12 @@ def in_pairs(data: Histories) -> Histories:
     """The same symbols, understood as a pair for each occasion."""
     if data.live_dead:
         return data
+    if data.of_detections or data.by_site or data.moments:
+        raise DataError(
+            f"{data.source.name} has one symbol for each of its occasions, and this model needs "
+            f"live-dead pairs, as in 10 00 01. {_PAIRS} Put them in a column of histories, or a "
+            f"pair in each occasion's column and read it with {option('live_dead')}."
+        )
     width = data.symbols.shape[1]
     if width % 2:
         data.refuse(data.counts > 0, f"has {width} symbols, so it is not in pairs. {_PAIRS}")
@@ -24,6 +31,22 @@ def in_pairs(data: Histories) -> Histories:
             f"match, but it has {width // 2} live-dead pairs. Read it with {option('live_dead')}."
         )
     return replace(data.with_twos(), live_dead=True, intervals=np.ones(width // 2))
+
+
+def remarks_on_pairs(data: Histories) -> list[str]:
+    """A warning for histories that are read as plain, and could hardly be so."""
+    if data.live_dead or data.occasions % 2 or data.by_site or data.of_detections:
+        return []
+    is_dead = data.symbols[:, 1::2] == DEAD
+    ends_there = (data.last % 2 == 1) & (is_dead.sum(axis=1) == 1)
+    if (data.first % 2).any() or (is_dead.any(axis=1) != ends_there).any():
+        return []
+    if data.counts @ (ends_there & (data.last < data.occasions - 1)) < _TELLING:
+        return []
+    return [
+        "These histories look like live-dead pairs: no animal is first caught in an even place, or "
+        "seen after a 1 there. If so, use known-fate, recovery, burnham or barker."
+    ]
 
 
 def check_pairs(data: Encounters) -> None:

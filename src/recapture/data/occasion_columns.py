@@ -17,7 +17,7 @@ _MONTHS = "|".join(name.lower() for name in [*calendar.month_name[1:], *calendar
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0", "1.0": "1", "0.0": "0"}
 
 
-def find_occasion_columns(sheet: Sheet, roles: Roles) -> list[str]:
+def find_occasion_columns(sheet: Sheet, roles: Roles, width: int = 1) -> list[str]:
     """The columns that the user named, or the one series of names that holds symbols."""
     if "occasions" in roles.named:
         return _named_columns(sheet, roles.named["occasions"])
@@ -26,7 +26,9 @@ def find_occasion_columns(sheet: Sheet, roles: Roles) -> list[str]:
         stem = re.sub(rf"\d+|(?<![a-z])({_MONTHS})(?![a-z])", "#", name.lower())
         if "#" in stem and not re.fullmatch(r"column#|unnamed: #", stem):
             series[re.sub(r"[\s_]", "", stem)].append(name)
-    found = [names for names in series.values() if len(names) > 1 and _hold_symbols(sheet, names)]
+    found = [
+        names for names in series.values() if len(names) > 1 and _hold_symbols(sheet, names, width)
+    ]
     if len(found) > 1:
         names = [name for name in sheet.columns if any(name in series for series in found)]
         raise DataError(
@@ -53,10 +55,10 @@ def _symbols(sheet: Sheet, name: str) -> Array:
     return each_distinct(sheet.text(name), lambda cell: _WORDS.get(cell.lower(), cell))
 
 
-def _hold_symbols(sheet: Sheet, names: list[str]) -> bool:
+def _hold_symbols(sheet: Sheet, names: list[str], width: int) -> bool:
     cells = np.concatenate([_symbols(sheet, name)[:1000] for name in names])
     filled = [cell for cell in cells if cell.lower() not in BLANKS and not cell.startswith("#")]
-    return sum(len(cell) == 1 for cell in filled) > 0.8 * len(filled)
+    return sum(len(cell) <= width for cell in filled) > 0.8 * len(filled)
 
 
 def _check_neighbours(sheet: Sheet, series: list[str]) -> None:
@@ -107,6 +109,26 @@ def in_time_order(sheet: Sheet, names: list[str], is_listed: bool) -> tuple[list
             f"{option('intervals')}."
         )
     return ordered, Timing(tuple(moments.tolist()) if unit else ())
+
+
+def join_pairs(sheet: Sheet, names: list[str]) -> Array | None:
+    """Histories from a live-dead pair in each column; None if the columns hold single symbols."""
+    columns = [sheet.text(name) for name in names]
+    if all(len(cell) < 2 or cell.lower() in _WORDS for cells in columns for cell in set(cells)):
+        return None
+    for name, cells in zip(names, columns, strict=True):
+        if (odd := each_distinct(cells, lambda c: not re.fullmatch(r"\d|[\w.]{2}", c), bool)).any():
+            row = int(odd.argmax())
+            sheet.refuse(
+                row, f"'{name}' holds '{cells[row]}' where a pair such as 10 or 00 belongs."
+            )
+    # A spreadsheet saves 00 as 0, and 01 as 1.
+    return np.asarray(
+        sum(
+            (each_distinct(cells, lambda c: c.zfill(2)) for cells in columns),
+            start=np.full(len(sheet.places), "", dtype=object),
+        )
+    )
 
 
 def join_occasions(sheet: Sheet, names: list[str]) -> Array:

@@ -75,8 +75,9 @@ def read(
     elif removing:
         raise DataError(f"{option('removing')} needs {option('sites')}.")
     else:
-        width = 2 * occasions if occasions and live_dead else occasions
-        records, is_table = _records(source, groups, covariates, width, columns or {}, sheet)
+        records, is_table = _records(
+            source, groups, covariates, occasions, live_dead, columns or {}, sheet
+        )
     data = checked(replace(records, live_dead=records.live_dead or live_dead), categories)
     if occasions not in (None, data.occasions):
         raise DataError(f"{data.source.name} has {data.occasions} occasions, not {occasions}.")
@@ -131,6 +132,7 @@ def _records(
     groups: list[str] | None,
     covariates: list[str] | None,
     occasions: int | None,
+    live_dead: bool,
     columns: Mapping[str, str],
     worksheet: str | None,
 ) -> tuple[Records, bool]:
@@ -153,7 +155,7 @@ def _records(
     sheet = open_sheet(source, "DataFrame", worksheet, columns.values())
     for name in covariates or ():
         sheet.column_called(name)  # A table names its own covariates; these must be among them.
-    return read_table(sheet, columns, occasions), True
+    return read_table(sheet, columns, occasions and occasions * (1 + live_dead), live_dead), True
 
 
 def _passages(

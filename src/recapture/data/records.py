@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.arrays import Array
+from recapture.data.encounters import Encounters
 from recapture.data.histories import (
     CAUGHT,
     GROUP,
@@ -18,7 +19,7 @@ from recapture.data.histories import (
     Histories,
     Source,
 )
-from recapture.data.live_dead import in_pairs
+from recapture.data.live_dead import check_pairs, in_pairs
 from recapture.data.sheet import each_distinct
 from recapture.data.timing import Timing
 from recapture.errors import DataError, listing
@@ -42,6 +43,7 @@ class Records:
     description: str = ""
     by_site: bool = False
     live_dead: bool = False
+    of_detections: bool = False
     by_time: pd.DataFrame = field(default_factory=pd.DataFrame)  # occasion covariates
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -87,6 +89,7 @@ def checked(records: Records, categories: Sequence[str]) -> Histories:
         groups=records.groups,
         description=records.description,
         by_site=records.by_site,
+        of_detections=records.of_detections,
         occasion_covariates=records.by_time,
         set_aside=records.set_aside,
         moments=records.timing.moments,
@@ -97,7 +100,10 @@ def checked(records: Records, categories: Sequence[str]) -> Histories:
     if never.any():
         data.refuse(never, "has no capture. Only animals that were caught belong in the file.")
     _note_oddities(data, records.notes)
-    return in_pairs(data) if records.live_dead else _with_surph_removals(data, records.notes)
+    if not records.live_dead:
+        return _with_surph_removals(data, records.notes)
+    check_pairs(Encounters.of(data := in_pairs(data)))
+    return data
 
 
 def _symbols(records: Records) -> Array:

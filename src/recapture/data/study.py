@@ -125,13 +125,33 @@ def with_occasion_covariates(data: Histories, sheet: Sheet) -> Histories:
         raise DataError(
             f"{data.source.name} has covariates by interval of its own. Add these there."
         )
-    times = _times(data, sheet, numbering or dating, bool(numbering))
+    times = None if numbering else _times_of_sessions(data, sheet, keys.get("session"))
+    if times is None:
+        times = _times(data, sheet, numbering or dating, bool(numbering))
+    else:
+        numbering = keys.get("session")
     table = pd.DataFrame({GROUP: _group_labels(data, sheet, group)} if group else {})
     table["time"] = times
     _refuse_repeats(sheet, table)
     for name in _new_columns(data, sheet, [numbering, group]):
         table[name] = sheet.covariate(name)
     return replace(data, occasion_covariates=table)
+
+
+def _times_of_sessions(data: Histories, sheet: Sheet, name: str | None) -> Array | None:
+    """If the sheet has a row for each session, or interval between two: repeats it for each of the
+    session's occasions, and gives those.
+    """
+    sessions, size = data.sessions[: data.occasions] + 1, len(sheet.places)
+    is_by_session = name or (size < data.occasions - 1 and sessions[-1] - size in (0, 1))
+    if not is_by_session or sessions[-1] == data.occasions:
+        return None
+    own = sheet.numbers(name) if name else np.arange(1, size + 1)
+    if (odd := ~np.isin(own, sessions)).any():
+        sheet.refuse(int(odd.argmax()), f"number the sessions from 1 to {sessions[-1]}.")
+    rows, times = np.nonzero(own[:, None] == sessions)
+    sheet.keep(rows)
+    return np.asarray(times + 1)
 
 
 def _times(data: Histories, sheet: Sheet, name: str | None, is_numbering: bool) -> Array:

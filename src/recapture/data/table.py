@@ -9,14 +9,22 @@ from recapture.arrays import Array
 from recapture.data.counts import check_guess, count_columns, read_counts
 from recapture.data.detections import read_detections, read_flags
 from recapture.data.history_column import read_histories
-from recapture.data.occasion_columns import find_occasion_columns, in_time_order, join_occasions
+from recapture.data.occasion_columns import (
+    find_occasion_columns,
+    in_time_order,
+    join_occasions,
+    join_pairs,
+)
 from recapture.data.records import Records, by_group
 from recapture.data.roles import Roles, how_to_name
 from recapture.data.sheet import Sheet, plain_name
 from recapture.errors import DataError, listing, option
 
 
-def read_table(sheet: Sheet, columns: Mapping[str, str], occasions: int | None) -> Records:
+def read_table(
+    sheet: Sheet, columns: Mapping[str, str], occasions: int | None, live_dead: bool
+) -> Records:
+    columns = {"category" if role == "state" else role: name for role, name in columns.items()}
     roles = Roles(sheet, columns)
     if columns.get("occasion") and not roles.candidates("animal"):
         raise DataError(
@@ -31,9 +39,16 @@ def read_table(sheet: Sheet, columns: Mapping[str, str], occasions: int | None) 
     history = None if columns.keys() & {"occasion", "occasions"} else roles.find("history")
     if history:
         return _records(sheet, roles, read_histories(sheet, history, occasions), [history])
-    series = [] if "occasion" in columns else find_occasion_columns(sheet, roles)
+    series = [] if "occasion" in columns else find_occasion_columns(sheet, roles, 1 + live_dead)
     if series:
         series, timing = in_time_order(sheet, series, "occasions" in columns)
+        if live_dead and (pairs := join_pairs(sheet, series)) is not None:
+            if timing.intervals is not None:
+                sheet.notes.append(
+                    f"{sheet.source.name}: for live-dead pairs those intervals are not used, "
+                    f"as the last is unknown. Give {option('intervals')}."
+                )
+            return _records(sheet, roles, pairs, series)
         return replace(_records(sheet, roles, join_occasions(sheet, series), series), timing=timing)
     if roles.candidates("animal") and roles.candidates("occasion"):
         return read_detections(sheet, roles, occasions)

@@ -7,6 +7,7 @@ from recapture.components.base import find
 from recapture.components.subsample import Subsample
 from recapture.data.histories import GROUP
 from recapture.engine.binding import Binding
+from recapture.engine.frames import is_partial
 from recapture.engine.quantities import Keys, Quantities
 from recapture.engine.specification import ABUNDANCE
 from recapture.formula.cells import Cells, Variable, levels
@@ -28,6 +29,7 @@ class Abundance(Quantities):
 
     def __init__(self, binding: Binding) -> None:
         self._binding, rows = binding, binding.rows
+        self.is_lognormal = not is_partial(binding.spec)
         self._missed = np.flatnonzero(rows.is_census)
         self._caught = rows.data.counts[self._missed]
         kinds = rows.animals.take(self._missed)

@@ -84,7 +84,9 @@ def _layout(
     if step.when is When.START:
         return Layout(parameter, step.when, link(parameter), (*outcome, *classes), 0, (), labels)
     is_interval = step.when < When.SESSION or parameter.of_interval
-    skipped = np.flatnonzero(~possible_times(data, step.when) & spec.joins_occasions)
+    possible = possible_times(data, step.when)
+    possible[possible.argmax()] &= not parameter.after_first
+    skipped = np.flatnonzero(~possible & spec.joins_occasions)
     return Layout(
         parameter,
         step.when,

@@ -17,6 +17,7 @@ from recapture.engine.assembly import build_structure
 from recapture.engine.blocks import Blocking, blocking_for, spans
 from recapture.engine.likelihood import Likelihood
 from recapture.engine.linear import LinearMap, slopes_of
+from recapture.engine.own_steps import check_own_steps
 from recapture.engine.resolving import design_for
 from recapture.engine.rows import Rows, pool
 from recapture.engine.space import Space
@@ -77,6 +78,7 @@ class Binding:
         self.notes: list[str] = []
         self.frame = frames.WITHOUT_ABUNDANCE[spec.start]
         self.structure = build_structure(spec, self.frame, data)
+        check_own_steps(spec.steps, self.structure, data)
         self.variables = Variables(data, self.structure.terms, spec.start)
         self._own_fixes = [fix for step in spec.steps for fix in step._fixes(data)]
         designs = [self._design(layout) for layout in self.structure.layouts]

@@ -5,6 +5,7 @@ import numpy as np
 from recapture.arrays import Array
 from recapture.components.vocabulary import When
 from recapture.data.histories import UNSAMPLED
+from recapture.data.live_dead import remarks_on_pairs
 from recapture.engine.binding import Binding
 from recapture.engine.rows import possible_times
 from recapture.engine.space import Space
@@ -47,7 +48,21 @@ def of_values(binding: Binding, coefficients: Array) -> list[str]:
 
 
 def of_form(binding: Binding) -> list[str]:
-    return [*_free_last_capture(binding), *_empty_occasions(binding)]
+    return [
+        *_free_last_capture(binding),
+        *_empty_occasions(binding),
+        *_ignored_sessions(binding),
+        *remarks_on_pairs(binding.given),
+    ]
+
+
+def _ignored_sessions(binding: Binding) -> list[str]:
+    if binding.spec.is_open or not 0 < binding.data.sessions[-1] < len(binding.data.intervals):
+        return []
+    return [
+        "The intervals make sessions, and this model takes the population to be closed across "
+        "them all. For an N in each session, use robust."
+    ]
 
 
 def _free_last_capture(binding: Binding) -> list[str]:

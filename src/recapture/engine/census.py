@@ -19,7 +19,7 @@ from recapture.formula.clock import TIME
 from recapture.formula.links import LOG
 from recapture.formula.variables import CATEGORY, STATE
 
-SIZE, BIRTHS, DEATHS, BIRTH_RATE = "N", "B", "D", "eta"
+SIZE, BIRTHS, DEATHS, GROWTH, BIRTH_RATE = "N", "B", "D", "growth", "eta"
 
 
 class _Flows(NamedTuple):
@@ -107,12 +107,13 @@ class Census:
         followed = np.flatnonzero(rows.is_missed | rows.data.removed)
         self._by_mean = _Counter(binding, rows.take(followed), self._real[followed], self.sets)
         self._by_draw = lru_cache(1)(lambda: _Counter(binding, rows, rows.role >= 0, self.sets))
-        self._kept: dict[bytes, tuple[Array, _Flows]] = {}
+        self._kept: dict[object, tuple[Array, _Flows]] = {}
 
     def _remembered(
-        self, key: bytes, compute: Callable[[], tuple[Array, _Flows]]
+        self, coefficients: Array, purpose: object, compute: Callable[[], tuple[Array, _Flows]]
     ) -> tuple[Array, _Flows]:
         """The tables of N, B and D ask for the same numbers in turn."""
+        key = purpose, coefficients.shape, coefficients.dtype, coefficients.tobytes()
         if key not in self._kept:
             if len(self._kept) > 7:
                 del self._kept[next(iter(self._kept))]
@@ -123,12 +124,12 @@ class Census:
         data = rows.data
         return np.asarray(data.removed[:, None] & (np.arange(data.occasions) > data.last[:, None]))
 
-    def given_never(self, coefficients: Array, never: Array) -> _Flows:
+    def given_never(self, coefficients: Array, never: Array, with_losses: bool = True) -> _Flows:
         """Expected flows, for numbers never caught as draw x kind."""
         rows = self._by_mean.rows
         counts = np.tile(rows.data.counts, (len(coefficients), 1)).astype(never.dtype)
         counts[:, rows.is_missed] += never
-        weights = np.where(rows.is_missed[:, None], 1.0, -1.0 * self._is_gone(rows))
+        weights = np.where(rows.is_missed[:, None], 1.0, -1.0 * with_losses * self._is_gone(rows))
         return self._by_mean.flows(coefficients, counts, weights)
 
     def of_one_animal(self, coefficients: Array) -> _Flows:
@@ -143,7 +144,7 @@ class Census:
             never = self.total.never(coefficients)
             return never, self.given_never(coefficients, never)
 
-        return self._remembered(coefficients.tobytes(), compute)
+        return self._remembered(coefficients, "expected", compute)
 
     def realised(self, coefficients: Array, generator: np.random.Generator) -> tuple[Array, _Flows]:
         """The numbers never caught, and the flows."""
@@ -157,24 +158,25 @@ class Census:
             flows = self._by_draw().flows(coefficients, counts, ~self._is_gone(rows), own)
             return counts[:, ~self._real], flows
 
-        return self._remembered(seed.tobytes() + coefficients.tobytes(), compute)
+        return self._remembered(coefficients, seed, compute)
 
     def tables(self) -> list[Quantities]:
-        names = [SIZE, BIRTHS, DEATHS]
+        names = [SIZE, BIRTHS, DEATHS, GROWTH]
         is_by_shares = any(p.outcomes == TIME.key for p in self.binding.spec.parameters)
         return [Counts(self, name) for name in names + [BIRTH_RATE] * is_by_shares]
 
 
 class Counts(Quantities):
-    """One of N, B, D and the births per animal. N starts with the superpopulation's totals."""
+    """One of N, B, D, the growth rate and the births per animal. N starts with the superpopulation's totals."""
 
     link, is_probability, is_count, has_prior = LOG, False, True, False
+    is_lognormal = True
 
     def __init__(self, census: Census, name: str) -> None:
         self._census, self._name, data = census, name, census.binding.data
         when = When.SESSION if name == SIZE else When.ARRIVAL
         self._times = np.flatnonzero(possible_times(data, when))
-        sets = census.total.sets if name == BIRTH_RATE else census.sets
+        sets = census.total.sets if name in (GROWTH, BIRTH_RATE) else census.sets
         self._sets = len(sets)
         by_time: list[Keys] = [
             {"parameter": name, **keys, TIME.key: int(time) + (name == SIZE)}
@@ -199,11 +201,17 @@ class Counts(Quantities):
     def _by_time(self, flows: _Flows, means: _Flows | None = None) -> Array:
         if self._name == BIRTH_RATE:
             found = self._birth_rates(flows, means or flows)
+        elif self._name == GROWTH:
+            with np.errstate(all="ignore"):
+                ratios = flows.size / np.roll(flows.size, 1, axis=-1)
+                found = ratios ** (1 / self._census.binding.data.leading_intervals)
         else:
             found = {SIZE: flows.size, BIRTHS: flows.births, DEATHS: flows.deaths}[self._name]
         return found[:, : self._sets, self._times].reshape(len(found), -1)
 
     def _rows(self, coefficients: Array, never: Array, flows: _Flows, means: _Flows) -> Array:
+        if self._name == GROWTH:
+            flows = self._census.given_never(coefficients, never, with_losses=False)
         by_time = self._by_time(flows, means)
         if not self._totals:
             return by_time
@@ -239,7 +247,7 @@ class Counts(Quantities):
     def sampling_errors(self, coefficients: Array) -> Array:
         total = self._census.total
         spread = total.never_errors(coefficients)
-        if not spread.any() or self._name == BIRTH_RATE:
+        if not spread.any() or self._name in (GROWTH, BIRTH_RATE):
             return super().sampling_errors(coefficients)
         by_time = self._by_time(self._census.of_one_animal(coefficients)) * spread[:, None]
         return np.hstack([total.sampling_errors(coefficients)[:, : self._totals], by_time])

@@ -70,6 +70,11 @@ def _check_reports(spec: Specification, data: Encounters) -> None:
 def _check_recaptures(spec: Specification, data: Encounters) -> None:
     if data.seen_again.any() or data.is_tracked:
         return
+    if data.live_dead:
+        raise DataError(
+            f"{data.source.name}: no animal was ever recovered or seen again, so nothing can "
+            "be estimated."
+        )
     is_closed = not spec.is_open and not spec.reads_letters
     if not is_closed or not (data.removed.all() or "b" in spec.terms):
         removal = " In a removal study, make the counts negative, or use p(b)." if is_closed else ""

@@ -99,14 +99,14 @@ WITHOUT_ABUNDANCE = {
 }
 
 
-def _is_partial(spec: Specification) -> bool:
+def is_partial(spec: Specification) -> bool:
     return bool(find(spec.steps, Category)) and not spec.is_open
 
 
 def constant(frame: Frame, spec: Specification, data: Encounters) -> float:
     """Partial stratification keeps the whole multinomial coefficient, as its paper does."""
     of_steps = sum(step._constant(data) for step in spec.steps)
-    if frame is not FULL or not _is_partial(spec):
+    if frame is not FULL or not is_partial(spec):
         return of_steps
     cells = distinct_rows([data.group_codes, data.unmeasured().patterns], len(data.counts))[1]
     return of_steps - float(gammaln(np.bincount(cells, data.counts) + 1).sum())
@@ -121,4 +121,4 @@ def sample_size(frame: Frame, spec: Specification, data: Encounters) -> float:
             return own
     if frame.marked:
         return float(data.counts @ (data.caught & ~data.lost)[:, :-1].sum(axis=1))
-    return float(data.animals * (1 if _is_partial(spec) else data.occasions))
+    return float(data.animals * (1 if is_partial(spec) else data.occasions))

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from recapture.arrays import Array
+from recapture.components.vocabulary import When
 from recapture.engine.binding import Binding, Predictor
+from recapture.engine.rows import possible_times
 from recapture.formula.design import CellValues
 from recapture.formula.links import HAZARD, IDENTITY, LOGIT, MLOGIT, Link
 from recapture.formula.variables import TERM
@@ -30,14 +32,20 @@ class Quantities(ABC):
     least: Array | float = -np.inf  # known from the data; it cuts intervals short
     estimable: Array | bool = True
     is_coefficient = False
-    is_count = False  # of animals, whose interval is log-normal with the estimate's own variance
+    is_count = False  # of animals
+    is_lognormal = False  # Its interval is that of the log-normal with its SE, as MARK's for N is.
     has_prior = True  # whether draws of the coefficients from their prior give its own
     is_linear = False  # whether working values are linear in the coefficients
+    intervals_differ = False  # Its values are for one unit of time, and some intervals are not.
     exposure = 1.0  # the power that a probability is raised to in the likelihood, typically
 
     @abstractmethod
     def working(self, coefficients: Array) -> Array:
         """Working values, draw x row, of coefficients (draw x coefficient) real or complex."""
+
+    def times(self) -> list[int]:
+        """Those that each row stands for, if the rows are the same at all of them."""
+        return []
 
     def natural(self, working: Array) -> Array:
         return np.asarray(self.floor + self.link.invert(np, working))
@@ -83,6 +91,16 @@ class ParameterCells(Quantities):
         self.is_fixed, self.estimable = self.cells.is_fixed, self.cells.estimable
         if predictor.parameter.per_unit_time:
             self.exposure = binding.data.typical_interval
+            self.intervals_differ = not np.isin(binding.data.intervals, (0, 1)).all()
+        self._binding, self._predictor = binding, predictor
+
+    def times(self) -> list[int]:
+        binding, layout = self._binding, self._predictor.layout
+        if layout.when is When.START or any(v.of_time for v in self._predictor.design.variables):
+            return []
+        happens = binding.rows.scheduled(layout.when).any(axis=0) & layout.has_time
+        happens &= possible_times(binding.data, layout.when)
+        return list((layout.first_time + np.flatnonzero(happens)).tolist())
 
     def values(self, coefficients: Array) -> Array:
         return self.cells.values(coefficients[:, self._span])

@@ -72,6 +72,8 @@ def listing_of(
     """The study's distinct cells, with continuous covariates at their means unless `wanted`."""
     own = [*variables, *_shown(binding, variables)]
     given = [variable for variable in wanted if variable in own]
+    if predictor.parameter.outcomes == TIME.key:  # One share cannot be moved without the others.
+        given = [variable for variable in given if variable == TIME or not variable.of_time]
     rest = [variable for variable in variables if variable not in given]
     shown = _shown(binding, rest)
     listed = [variable for variable in (*shown, *rest) if variable.is_listed]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,9 +39,21 @@ def resolver(layout: Layout, variables: Variables, built_in_only: bool = False) 
                 f"with rho, each animal has one chance of capture, so {parameter.name} cannot "
                 f"vary by '{name}'. Use sigma or a mixture."
             )
-        return variable
+        return _from_time_1(variable) if parameter.outcomes == TIME.key else variable
 
     return resolve
+
+
+def _from_time_1(variable: Variable) -> Variable:
+    """Among shares by time, that of time 0 is the remainder, and has no covariates of its own."""
+    if (derive := variable.derive) is None or not variable.of_time:
+        return variable
+    return replace(
+        variable,
+        is_shown=False,
+        shown_with=tuple(dict.fromkeys([*variable.shown_with, TIME.key])),
+        derive=lambda cells: derive(cells.updated({TIME.key: cells[TIME].clip(1)})),
+    )
 
 
 def design_for(

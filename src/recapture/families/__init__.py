@@ -32,7 +32,18 @@ FAMILIES: dict[str, type[Family]] = {
 SITE_FAMILIES = (ReleaseRecapture.family, DetectionOnly.family)
 
 
+_OTHER_NAMES = {
+    **dict.fromkeys(("popan", "js", "cmas"), "jolly-seber"),
+    **dict.fromkeys(("multistrata", "multievent"), "multistate"),
+    **dict.fromkeys(("brownie", "seber"), "recovery"),
+    "huggins": "closed, with --conditional",
+    "link-barker": "pradel",
+}
+
+
 def family_called(name: str) -> type[Family]:
+    if name.lower() in _OTHER_NAMES:
+        raise ModelError(f"There is no family '{name}'. Use {_OTHER_NAMES[name.lower()]}.")
     if name.lower() not in FAMILIES:
         raise ModelError(f"There is no family '{name}'. {suggestion(name, FAMILIES)}")
     return FAMILIES[name.lower()]

@@ -89,7 +89,7 @@ class Design:
         resolve: Resolve,
     ) -> None:
         self.name, self.link, self.shares = name, link, shares
-        self.terms = terms
+        self.terms, self._resolve = terms, resolve
         self.fixes = [(fix, [(resolve(n), v) for n, v in fix.cells.where]) for fix in fixes]
         self.columns: list[matrix.Column] = []
         self.offsets: list[matrix.Column] = []
@@ -106,6 +106,8 @@ class Design:
         """The variables that tell cells apart. The rest act on each animal through slopes."""
         found = [v for factor in self.factors if not factor.is_slope for v in factor.variables]
         found += [variable for _, where in self.fixes for variable, _ in where]
+        if self.shares and self.shares.outcome.of_time:  # Siblings derive their own values.
+            found += [self._resolve(key) for own in found if own.of_time for key in own.of_animal]
         sharing = (self.shares.remainder, self.shares.outcome) if self.shares else ()
         return list(dict.fromkeys([*found, *filter(None, sharing)]))
 
@@ -128,7 +130,7 @@ class Design:
                 distinct = of_formula.only(factor.variables).distinct()[0]
                 factor.learn(distinct, np.ones(distinct.size))
         for fix, where in self.fixes:
-            if not self._named(cells, where).any():
+            if where and not self._named(cells, where).any():
                 raise ModelError(f"{fix} names no cell that these data have.")
 
     def reduce(self, cells: Cells) -> Array:
@@ -179,7 +181,9 @@ class Design:
         if self.shares is None:
             return cells, np.zeros(cells.size, dtype=int)
         outcome, values = self.shares.outcome, self.shares.values
-        return cells.cross(levels(outcome.key, values)), np.searchsorted(values, cells[outcome])
+        stale = {v.key for v in self.variables if v.of_time and outcome.of_time}
+        kept = Cells({k: own for k, own in cells.columns.items() if k not in stale}, cells.size)
+        return kept.cross(levels(outcome.key, values)), np.searchsorted(values, cells[outcome])
 
     def _sets(self, cells: Cells) -> tuple[Cells, Array, Array, Array]:
         """The cells' siblings; and as cell x sibling, their fixed values, which of them follow

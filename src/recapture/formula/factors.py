@@ -64,9 +64,24 @@ class Written(Factor):
         """A misspelt level in a comparison would only ever be false."""
         known = {label for variable in self.variables for label in variable.labels}
         for node in ast.walk(self._expression.tree):
+            if isinstance(node, ast.Compare):
+                self._spell_number(node)
             if isinstance(node, ast.Constant) and isinstance(node.value, str):  # noqa: SIM102
                 if node.value not in known:
                     raise ModelError(f"in '{self.name}', the data have no level '{node.value}'.")
+
+    def _spell_number(self, comparison: ast.Compare) -> None:
+        """In `state == 1`, the number means the label that is written so."""
+        sides = [comparison.left, *comparison.comparators]
+        names = (self._expression.names[int(s.id[1:])] for s in sides if isinstance(s, ast.Name))
+        if labelled := next((self._named[own] for own in names if self._named[own].labels), None):
+            for side in (own for own in sides if isinstance(own, ast.Constant)):
+                if not isinstance(side.value, str):
+                    if not isinstance(comparison.ops[0], ast.Eq | ast.NotEq):
+                        raise ModelError(
+                            f"in '{self.name}', {labelled.key} has no order. Use == or !=."
+                        )
+                    side.value = text.label(side.value)
 
     def _values(self, cells: Cells, weights: Array | None = None) -> Array:
         if self._bare:

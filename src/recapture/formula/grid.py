@@ -3,7 +3,7 @@
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.errors import ModelError
+from recapture.errors import ModelError, listing
 from recapture.formula.cells import Cells, Variable
 from recapture.formula.clock import TIME
 from recapture.formula.expressions import Expression
@@ -47,22 +47,24 @@ class Grid(Factor):
         ]
         self._indices = np.array([index for index in dict.fromkeys(self._grid.flat) if index])
         self.labels = [f"{GRID}[{index:.0f}]" for index in self._indices]
-        self._first = 0
+        self._times = np.zeros(1)
 
     def learn(self, cells: Cells, weights: Array) -> None:
+        """The columns are for every time from the first to the last, or for those with cells."""
         if TIME in self.variables:
-            self._first, last = int(cells[TIME].min()), int(cells[TIME].max())
-            if last - self._first + 1 != self._grid.shape[1]:
-                raise ModelError(
-                    f"the grid has {self._grid.shape[1]} columns, for the times {self._first} "
-                    f"to {last}."
-                )
+            times, size = np.unique(cells[TIME]), self._grid.shape[1]
+            self._times = times if len(times) == size else np.arange(times[0], times[-1] + 1)
+            if len(self._times) != size:
+                span = f"{times[0]:.0f} to {times[-1]:.0f}"
+                shown = span if len(times) == len(self._times) else listing(times.astype(int))
+                raise ModelError(f"the grid has {size} columns, for the times {shown}.")
 
     def columns(self, cells: Cells) -> Array:
         zeros = np.zeros(cells.size, dtype=int)
         row = cells[self._group].astype(int) if self._group else zeros
-        column = cells[TIME].astype(int) - self._first if TIME in self.variables else zeros
-        outside = (column < 0) | (column >= self._grid.shape[1])
-        if outside.any():
+        times = cells[TIME] if TIME in self.variables else zeros
+        if (outside := ~np.isin(times, self._times)).any():
             raise self._refuse(cells, outside, "has no cell")
-        return (self._grid[row, column][:, None] == self._indices).astype(float)
+        return (
+            self._grid[row, np.searchsorted(self._times, times)][:, None] == self._indices
+        ).astype(float)

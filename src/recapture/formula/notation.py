@@ -11,6 +11,12 @@ from recapture.errors import ModelError, suggestion
 
 _LONGEST = 10_000
 _GREEK = {"lamda": "lambda"}
+# MARK's names, with the parameters of the models in which the advice holds.
+_ELSEWHERE = {
+    "c": ({"p", "N"}, "For a chance of recapture that differs, write p(b)."),
+    "f0": ({"N"}, "N is estimated in any case, for each group."),
+    "lambda": ({"phi", "f"}, "Model f. The growth rate, phi + f, is then reported as growth."),
+}
 _TYPOGRAPHY = {
     "\N{MIDDLE DOT}": ".",
     "\N{BULLET}": ".",
@@ -24,6 +30,10 @@ _TYPOGRAPHY = {
     "\N{SUPERSCRIPT THREE}": "^3",
     "\N{DOUBLE PRIME}": "''",
     "\N{PRIME}": "'",
+    "\N{RIGHT SINGLE QUOTATION MARK}(": "'(",
+    "\N{RIGHT SINGLE QUOTATION MARK}'(": "''(",
+    "\N{RIGHT DOUBLE QUOTATION MARK}(": "''(",
+    'gamma"': "gamma''",
 }
 _BETWEEN = re.compile(r"(?:[\s,;{}$]|\\(?![A-Za-z]))*")
 _OPENING = re.compile(r"\\?([^\W\d]\w*'*)\s*\(")
@@ -97,6 +107,7 @@ def spelled_out(name: str) -> str:
     words = unicodedata.name(name[0], "").lower().split()
     if words[:1] == ["greek"]:
         return _GREEK.get(words[-1], words[-1]) + name[1:]
+    name = name.replace("DoublePrime", "''").replace("Prime", "'")  # as RMark writes them
     return name.removeprefix("var") if name in ("varphi", "vartheta") else name
 
 
@@ -106,7 +117,9 @@ def parameter_called(name: str, known: Iterable[str]) -> str:
     alike = [other for other in names if other.lower() == spelled_out(name or "?").lower()]
     if name in names or len(alike) == 1:
         return name if name in names else alike[0]
-    raise ModelError(f"The model has no parameter '{name}'. {suggestion(name, names)}")
+    needed, advice = _ELSEWHERE.get(name.lower(), (set(), ""))
+    advice = advice if needed and needed <= set(names) else suggestion(name, names)
+    raise ModelError(f"The model has no parameter '{name}'. {advice}")
 
 
 def fixed_values(inside: str) -> list[tuple[str, float]] | None:

@@ -24,7 +24,8 @@ SHORT_NAMES |= {"tostratum": TO}
 _RESULT_COLUMNS: tuple[str, ...] = ("parameter", "estimate", "se", "lower", "upper", "status", TERM)
 _RESULT_COLUMNS += ("median", "hpd_lower", "hpd_upper", "rhat", "ess", "overlap")
 _NOT_IN_MODEL = {
-    CATEGORY: "this model has no categories. For a column such as sex, use the column's name",
+    CATEGORY: "this model has no categories. For a column such as sex, use the column's name; "
+    "for recapture, b",
     STATE: "this model has no states",
     PREVIOUS: "this model has no states",
     TO: "this model has no movement between states",

@@ -30,7 +30,9 @@ class Estimates:
         with np.errstate(all="ignore"):
             working = table.link(self.estimate - table.floor)
             spread = self.se / np.abs(table.slope(working))
-            reach = critical_value(level) * (lognormal_spread(spread) if table.is_count else spread)
+            reach = critical_value(level) * (
+                lognormal_spread(spread) if table.is_lognormal else spread
+            )
             ends = np.sort([table.natural(working - reach), table.natural(working + reach)], axis=0)
         lower, upper = ends.clip(0, 1) if table.is_probability else ends
         return np.maximum(lower, np.minimum(table.least, self.estimate)), upper

@@ -1,5 +1,6 @@
 """What a fit and a posterior have in common."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -15,6 +16,7 @@ from recapture.engine.binding import Binding
 from recapture.engine.derived import Derived, select, selector_for
 from recapture.engine.quantities import Coefficients, Quantities
 from recapture.engine.reporting import labelling, own_predictors, reported
+from recapture.errors import RecaptureWarning
 from recapture.formula.notation import is_selector, parameter_called
 from recapture.formula.variables import key_called
 from recapture.inference.determination import Determination
@@ -95,8 +97,13 @@ class Result(ABC):
         self, expression: str, at: Values | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:
         """A function of the estimates, such as `prod(phi)` or `-1 / log(phi[time=2])`."""
-        derived = Derived(expression, [*self._tables(at), *self._coefficients])
-        return as_frame(self._rows_of(derived, level))
+        return as_frame(self._rows_of(self._derived(expression, self._tables(at)), level))
+
+    def _derived(self, expression: str, tables: Sequence[Quantities]) -> Derived:
+        derived = Derived(expression, [*tables, *self._coefficients])
+        for caution in derived.cautions:
+            warnings.warn(caution, RecaptureWarning, stacklevel=3)
+        return derived
 
     def _choose(self, what: str | None, at: Values | None = None) -> list[Chosen]:
         """The rows that a selector names; or an expression's; or, for None, all."""
@@ -105,7 +112,7 @@ class Result(ABC):
             return [(t, range(len(t.keys))) for t in (*tables, *self._products_among(tables))]
         if is_selector(what):
             return [select([*tables, *self._coefficients], what)]
-        return [(Derived(what, [*tables, *self._coefficients]), [0])]
+        return [(self._derived(what, tables), [0])]
 
     def _varies_by(self, name: str) -> bool:
         return key_called(name, labelling(self._binding, self._binding.used_variables)) is not None

@@ -8,7 +8,6 @@ import pandas as pd
 from recapture import text
 from recapture.data.encounters import DEAD, RESIGHTED, Encounters
 from recapture.data.histories import GROUP, UNSAMPLED, Histories
-from recapture.data.live_dead import check_pairs
 from recapture.errors import listing
 
 _WIDEST_M_ARRAY = 30
@@ -53,7 +52,7 @@ def describe(data: Histories) -> dict[str, Any]:
 
 def _of_pairs(data: Histories) -> dict[str, Any]:
     """Live-dead histories: their captures, and what was found in the interval after each."""
-    check_pairs(encounters := Encounters.of(data))
+    encounters = Encounters.of(data)
     facts = describe(data.live_part())
     found = {
         name: data.counts @ (encounters.between[:, 1:] == symbol)

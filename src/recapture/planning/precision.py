@@ -90,6 +90,8 @@ def precision(scenario: Scenario, model: Model | None = None, *, derive: Names =
     """
     fit = fitted(for_expected_counts(chosen_model(scenario, model))[0], scenario.expected())
     expressions = [derive] if isinstance(derive, str) else list(derive)
+    for expression in expressions:
+        fit._derived(expression, fit._reported)  # for its warnings
     return Precision(scenario, fit, Truth(scenario._plan).rows(fit, expressions, 0.95))
 
 

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from recapture.data.reading import Names
 from recapture.engine.derived import Derived
 from recapture.engine.quantities import Coefficients
 from recapture.engine.reporting import reported
-from recapture.errors import DataError, ModelError, RecaptureError, listing
+from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning, listing
 from recapture.inference.bayes.anchors import anchors_for
 from recapture.inference.bayes.nuts import Settings
 from recapture.inference.estimates import FIGURES, Row
@@ -261,7 +262,10 @@ def _tried_names(scenario: Scenario, method: _Method) -> tuple[str, ...]:
             )
         tables = [*reported(binding), *map(Coefficients, binding.predictors)]
         for expression in method.derive:
-            Derived(expression, tables)
+            derived = Derived(expression, tables)
+            derived.combine({own: np.ones((1, len(own.keys))) for own in derived.sources})
+            for caution in derived.cautions:
+                warnings.warn(caution, RecaptureWarning, stacklevel=3)
         if method.prior:
             anchors_for(binding, method.prior)
     names = [binding.spec.label for binding in bindings]

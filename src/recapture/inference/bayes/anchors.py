@@ -19,7 +19,7 @@ from recapture.engine.specification import ABUNDANCE
 from recapture.errors import ModelError, listing
 from recapture.formula.links import IDENTITY, LOGIT, MLOGIT, Link
 from recapture.formula.notation import Selector, parameter_called, parse_selector
-from recapture.formula.variables import TERM
+from recapture.formula.variables import STATE, TERM
 from recapture.inference.bayes.distributions import (
     FLAT_IN_LOG,
     UNIFORM,
@@ -159,6 +159,8 @@ def _cell_anchors(binding: Binding, predictor: Predictor, requests: list[Request
         own = [request for request, groups in chosen if position in groups]
         if is_saturated or any(request[0].where for request in own):
             anchors += build(binding, table, free[group == position], own)
+    if not is_saturated and not anchors and design.shares and design.shares.has_remainder:
+        return _typical_shares(binding, predictor, table, [r for r in requests if not r[0].where])
     if not is_saturated and not anchors and _has_intercept(predictor):
         anchors += build(binding, table, free, [r for r in requests if not r[0].where], True)
     elif not is_saturated and any(not request[0].where for request in requests):
@@ -167,6 +169,29 @@ def _cell_anchors(binding: Binding, predictor: Predictor, requests: list[Request
             "and no prior on any of its cells. Give priors for cells or terms instead."
         )
     return anchors
+
+
+def _typical_shares(
+    binding: Binding, predictor: Predictor, table: ParameterCells, requests: list[Request]
+) -> list[Anchor]:
+    """One for each origin, if the formula lets them all be chosen freely."""
+    origin, free = predictor.parameter.remainder, np.flatnonzero(~table.is_fixed)
+    origins = np.array([table.keys[row].get(origin or "", "") for row in free])
+    sets = [free[origins == own] for own in dict.fromkeys(origins)]
+    defaults = [own for rows in sets for own in _share_anchors(binding, table, rows, [], True)]
+    rows = np.vstack([np.empty((0, len(predictor.design.columns))), *(a.rows for a in defaults)])
+    if len(defaults) == len(sets) and np.linalg.matrix_rank(rows) == len(rows):
+        return [
+            own for rows in sets for own in _share_anchors(binding, table, rows, requests, True)
+        ]
+    if requests:
+        name, term = predictor.design.name, predictor.design.coefficient_names[0]
+        raise ModelError(
+            f"In {name}({binding.spec.formula(predictor.parameter)}) the shares are tied together, "
+            f"so give priors to its coefficients, as {name}[term={term}]=normal(-1,1). They are "
+            "log odds against the remainder."
+        )
+    return []
 
 
 def _named(table: ParameterCells, request: Request, free: Array, group: Array) -> set[int]:
@@ -187,7 +212,9 @@ def _label(table: ParameterCells, rows: Array, is_typical: bool) -> str:
     """Names the cells by the keys that they share."""
     first = table.keys[rows[0]]
     shared = {k: v for k, v in first.items() if all(table.keys[row][k] == v for row in rows)}
-    return f"{first['parameter']} (typical)" if is_typical else selector_for(shared)
+    if is_typical:
+        shared = {key: own for key, own in shared.items() if key in ("parameter", STATE)}
+    return selector_for(shared) + " (typical)" * is_typical
 
 
 def _value_anchors(

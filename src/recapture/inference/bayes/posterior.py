@@ -141,6 +141,11 @@ class Posterior(Result):
                 f"No data could determine {listing(confounded, 8)}: only the priors separate them."
                 + (" Report their identifiable products." if self._products else "")
             )
+        if self.pd < -0.5:
+            found.append(
+                "pD is negative: the mean of the draws fits worse than they do, as when there are "
+                "several modes. Do not use this DIC; dic_pv and LOO do not rest on the mean."
+            )
         loose = [
             row_name(r) for r in self._rows if r["overlap"] > _OVERLAP and r["status"] == Status.OK
         ]
