@@ -51,7 +51,8 @@ if TYPE_CHECKING:
     from recapture.planning.power import Power, power
     from recapture.planning.precision import Precision, precision
     from recapture.planning.scenario import Scenario
-    from recapture.planning.study import SimulationStudy, simulation_study
+    from recapture.planning.study import simulation_study
+    from recapture.planning.study_results import SimulationStudy
     from recapture.studies.anodev import anodev
     from recapture.studies.model_sets import fit_all
     from recapture.studies.paired import paired_release
@@ -177,7 +178,8 @@ _HOMES = {
     "planning.power": ("Power", "power"),
     "planning.precision": ("Precision", "precision"),
     "planning.scenario": ("Scenario",),
-    "planning.study": ("SimulationStudy", "simulation_study"),
+    "planning.study": ("simulation_study",),
+    "planning.study_results": ("SimulationStudy",),
     "studies.model_sets": ("fit_all",),
     "studies.anodev": ("anodev",),
     "studies.paired": ("paired_release",),

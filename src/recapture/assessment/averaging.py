@@ -8,7 +8,8 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.assessment.comparable import has_classes, joint_variables, predictor_called
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Quantities
 from recapture.engine.reporting import listing_of, own_predictors, population, wanted_values
 from recapture.formula.cells import Variable

@@ -18,6 +18,7 @@ from recapture.data.reading import Names, names_of
 from recapture.errors import ModelError
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.fit import Fit
+from recapture.reports import Report
 
 _MOST_REPLICATES = 1_000_000
 _SHOWN_RESIDUALS = 15
@@ -30,7 +31,7 @@ _FORMATS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check:
+class Check(Report):
     """The result of `check`."""
 
     result: Fit | Posterior
@@ -102,14 +103,14 @@ class Check:
             )
         return found
 
-    def _parts(self) -> list[str | pd.DataFrame]:
+    def _parts(self) -> list[Any]:
         kind = (
             "Parametric bootstrap" if isinstance(self.result, Fit) else "Posterior predictive check"
         )
-        parts: list[str | pd.DataFrame] = [
+        parts: list[Any] = [
             f"{self.result._title()}\n{kind}: {len(self._simulated):,} replicates, "
             f"{self.failed} failed, seed {self.seed}",
-            self.statistics,
+            (self.statistics, _FORMATS),
         ]
         known = [
             f"{value:.2f} ({name})" for name, value in self.c_hat.items() if np.isfinite(value)
@@ -128,22 +129,7 @@ class Check:
             if len(largest) == len(table)
             else f"The {len(largest)} largest of {len(table):,} residuals"
         )
-        return [*parts, title, table.loc[largest]]
-
-    def _text(self) -> str:
-        return "\n\n".join(
-            p if isinstance(p, str) else text.plain_table(p, _FORMATS) for p in self._parts()
-        )
-
-    def __repr__(self) -> str:
-        return "\n".join([self._text(), *(f"Warning: {warning}" for warning in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        parts = (*self._parts(), *self.warnings)
-        return "".join(
-            text.html_lines(*p.split("\n")) if isinstance(p, str) else text.html_table(p, _FORMATS)
-            for p in parts
-        )
+        return [*parts, title, (table.loc[largest], _FORMATS)]
 
 
 def check(

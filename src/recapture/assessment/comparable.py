@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.errors import ModelError, listing, option
 from recapture.formula.cells import Variable
 from recapture.inference.result import Result

@@ -10,8 +10,9 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.assessment.comparable import has_classes, joint_variables, predictor_called
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
 from recapture.engine.linear import slopes_of
+from recapture.engine.predictor import Predictor
 from recapture.engine.space import Space
 from recapture.formula import matrix
 from recapture.formula.cells import Cells

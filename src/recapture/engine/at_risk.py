@@ -5,8 +5,9 @@ import numpy as np
 from recapture.arrays import Array
 from recapture.components.vocabulary import When
 from recapture.data.histories import GROUP
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
 from recapture.engine.linear import LinearMap
+from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import STEP, Keys, Quantities
 from recapture.engine.space import Space
 from recapture.formula.clock import TIME

@@ -1,15 +1,14 @@
 """A model bound to a data set: the object that inference works on."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from recapture.arrays import Array, distinct_rows
+from recapture.arrays import distinct_rows
 from recapture.components.base import Observation, Step
-from recapture.components.vocabulary import Parameter, When
+from recapture.components.vocabulary import When
 from recapture.data.encounters import Encounters
 from recapture.data.histories import GROUP, Histories
 from recapture.engine import frames
@@ -18,6 +17,7 @@ from recapture.engine.blocks import Blocking, blocking_for, spans
 from recapture.engine.likelihood import Likelihood
 from recapture.engine.linear import LinearMap, slopes_of
 from recapture.engine.own_steps import check_own_steps
+from recapture.engine.predictor import Predictor
 from recapture.engine.resolving import design_for
 from recapture.engine.rows import Rows, pool
 from recapture.engine.space import Space
@@ -27,47 +27,8 @@ from recapture.errors import ModelError, listing, option
 from recapture.formula import matrix
 from recapture.formula.cells import Cells, Variable
 from recapture.formula.clock import CENSUS, COHORT
-from recapture.formula.design import CellValues, Design
+from recapture.formula.design import Design
 from recapture.formula.variables import Variables
-
-
-@dataclass(frozen=True)
-class Predictor:
-    """One parameter of a bound model."""
-
-    design: Design
-    layout: Layout
-    span: slice  # its coefficients among the model's
-    witness_cells: Cells  # a few real cells whose design rows span those of all
-    witnesses: CellValues
-    step: Step | None  # None for the frame's own
-    guess: float
-    unit: float
-
-    @property
-    def parameter(self) -> Parameter:
-        return self.layout.parameter
-
-    @property
-    def rows(self) -> tuple[Array, Array]:
-        """The witnesses' design matrix and offsets."""
-        own = np.arange(len(self.witnesses.own)), self.witnesses.own
-        return self.witnesses.matrix[own], self.witnesses.offset[own]
-
-    def near(self, value: float) -> Array:
-        """Coefficients that put every cell as near to one value as the design allows.
-
-        For shares, the value is the ratio of each to the remainder; with none, they are equal.
-        """
-        (matrix, offset), shares = self.rows, self.design.shares
-        target = self.design.link(value) if not shares else np.log(value) * shares.has_remainder
-        orthogonal, triangle = np.linalg.qr(matrix)
-        return np.linalg.solve(triangle, orthogonal.T @ (target - offset))
-
-    @property
-    def is_shared(self) -> bool:
-        """Whether some of its coefficients serve several distinct cells."""
-        return len(self.witnesses.own) > len(self.design.columns)
 
 
 class Binding:
@@ -183,7 +144,7 @@ class Binding:
             is_bounded &= layout.parameter.is_probability
             chosen = np.arange(rows.size) if is_bounded else space.spanning_rows(slopes)
             cells = space.cells_of(chosen).only(design.variables).distinct()[0]
-            cells = cells.take(design.are_free(cells))
+            cells = cells.take(design.siblings(cells).is_free)
             design.reduce(cells)
         return cells
 

@@ -9,20 +9,15 @@ import numpy as np
 from recapture.arrays import Array
 from recapture.components.entry import ENTRY, Enter
 from recapture.components.survival import LIFE, Survival
-from recapture.components.vocabulary import When
 from recapture.engine.abundance import Abundance
 from recapture.engine.binding import Binding
 from recapture.engine.paths import Paths
-from recapture.engine.quantities import Keys, Quantities
-from recapture.engine.rows import Rows, possible_times
-from recapture.formula.clock import TIME
-from recapture.formula.links import LOG
+from recapture.engine.quantities import Keys
+from recapture.engine.rows import Rows
 from recapture.formula.variables import CATEGORY, STATE
 
-SIZE, BIRTHS, DEATHS, GROWTH, BIRTH_RATE = "N", "B", "D", "growth", "eta"
 
-
-class _Flows(NamedTuple):
+class Flows(NamedTuple):
     """Each is draw x set of animals x time. An interval is in the place of its end."""
 
     size: Array
@@ -45,9 +40,8 @@ class _Counter:
                 if key in (CATEGORY, STATE):
                     self._states[position] *= tables.members(key, label)
                 else:
-                    self._members[position] = rows.animals.columns[
-                        key
-                    ] == binding.data.groups.index(label)
+                    code = binding.data.groups.index(label)
+                    self._members[position] = rows.animals.columns[key] == code
 
     def flows(
         self,
@@ -55,14 +49,14 @@ class _Counter:
         counts: Array,
         weights: Array,
         generator: np.random.Generator | None = None,
-    ) -> _Flows:
+    ) -> Flows:
         """`weights` are row x time, and count for the occasion and the interval before it."""
         size = self._paths.most_draws
         pieces = [
             self.added(coefficients[i : i + size], counts[i : i + size], weights, generator)
             for i in range(0, len(coefficients), size)
         ]
-        return _Flows(*np.concatenate(pieces, axis=1))
+        return Flows(*np.concatenate(pieces, axis=1))
 
     def added(
         self,
@@ -74,8 +68,8 @@ class _Counter:
     ) -> Array:
         """The flows by draw and set; or, if `kept` is "rs", by row and set."""
         size = len(coefficients) if kept == "ds" else self.rows.size
-        shape = (len(_Flows._fields), size, len(self._states), weights.shape[1])
-        flows = _Flows(*(found := np.zeros(shape, dtype=np.result_type(coefficients, counts))))
+        shape = (len(Flows._fields), size, len(self._states), weights.shape[1])
+        flows = Flows(*(found := np.zeros(shape, dtype=np.result_type(coefficients, counts))))
 
         def total(by_state: Array, time: int) -> Array:
             by_set = np.tensordot(self._states * self._is_in, by_state, 1)
@@ -107,11 +101,11 @@ class Census:
         followed = np.flatnonzero(rows.is_missed | rows.data.removed)
         self._by_mean = _Counter(binding, rows.take(followed), self._real[followed], self.sets)
         self._by_draw = lru_cache(1)(lambda: _Counter(binding, rows, rows.role >= 0, self.sets))
-        self._kept: dict[object, tuple[Array, _Flows]] = {}
+        self._kept: dict[object, tuple[Array, Flows]] = {}
 
     def _remembered(
-        self, coefficients: Array, purpose: object, compute: Callable[[], tuple[Array, _Flows]]
-    ) -> tuple[Array, _Flows]:
+        self, coefficients: Array, purpose: object, compute: Callable[[], tuple[Array, Flows]]
+    ) -> tuple[Array, Flows]:
         """The tables of N, B and D ask for the same numbers in turn."""
         key = purpose, coefficients.shape, coefficients.dtype, coefficients.tobytes()
         if key not in self._kept:
@@ -124,7 +118,7 @@ class Census:
         data = rows.data
         return np.asarray(data.removed[:, None] & (np.arange(data.occasions) > data.last[:, None]))
 
-    def given_never(self, coefficients: Array, never: Array, with_losses: bool = True) -> _Flows:
+    def given_never(self, coefficients: Array, never: Array, with_losses: bool = True) -> Flows:
         """Expected flows, for numbers never caught as draw x kind."""
         rows = self._by_mean.rows
         counts = np.tile(rows.data.counts, (len(coefficients), 1)).astype(never.dtype)
@@ -132,25 +126,25 @@ class Census:
         weights = np.where(rows.is_missed[:, None], 1.0, -1.0 * with_losses * self._is_gone(rows))
         return self._by_mean.flows(coefficients, counts, weights)
 
-    def of_one_animal(self, coefficients: Array) -> _Flows:
+    def of_one_animal(self, coefficients: Array) -> Flows:
         """Expected flows for each kind of animal, in the place of the draws."""
         rows = self._by_mean.rows
         weights = np.ones((rows.size, rows.data.occasions))
         by_row = self._by_mean.added(coefficients[None], weights[:, :1].T, weights, None, "rs")
-        return _Flows(*by_row[:, rows.is_missed])
+        return Flows(*by_row[:, rows.is_missed])
 
-    def expected(self, coefficients: Array) -> tuple[Array, _Flows]:
-        def compute() -> tuple[Array, _Flows]:
+    def expected(self, coefficients: Array) -> tuple[Array, Flows]:
+        def compute() -> tuple[Array, Flows]:
             never = self.total.never(coefficients)
             return never, self.given_never(coefficients, never)
 
         return self._remembered(coefficients, "expected", compute)
 
-    def realised(self, coefficients: Array, generator: np.random.Generator) -> tuple[Array, _Flows]:
+    def realised(self, coefficients: Array, generator: np.random.Generator) -> tuple[Array, Flows]:
         """The numbers never caught, and the flows."""
         seed, rows = generator.integers(2**62), self.binding.rows
 
-        def compute() -> tuple[Array, _Flows]:
+        def compute() -> tuple[Array, Flows]:
             own = np.random.default_rng(seed)
             counts = np.tile(rows.data.counts, (len(coefficients), 1))
             counts[:, ~self._real] = self.total.drawn_never(coefficients, own).clip(max=1e15)
@@ -159,95 +153,3 @@ class Census:
             return counts[:, ~self._real], flows
 
         return self._remembered(coefficients, seed, compute)
-
-    def tables(self) -> list[Quantities]:
-        names = [SIZE, BIRTHS, DEATHS, GROWTH]
-        is_by_shares = any(p.outcomes == TIME.key for p in self.binding.spec.parameters)
-        return [Counts(self, name) for name in names + [BIRTH_RATE] * is_by_shares]
-
-
-class Counts(Quantities):
-    """One of N, B, D, the growth rate and the births per animal. N starts with the superpopulation's totals."""
-
-    link, is_probability, is_count, has_prior = LOG, False, True, False
-    is_lognormal = True
-
-    def __init__(self, census: Census, name: str) -> None:
-        self._census, self._name, data = census, name, census.binding.data
-        when = When.SESSION if name == SIZE else When.ARRIVAL
-        self._times = np.flatnonzero(possible_times(data, when))
-        sets = census.total.sets if name in (GROWTH, BIRTH_RATE) else census.sets
-        self._sets = len(sets)
-        by_time: list[Keys] = [
-            {"parameter": name, **keys, TIME.key: int(time) + (name == SIZE)}
-            for keys in sets
-            for time in self._times
-        ]
-        total = census.total
-        self._totals = len(total.keys) if name == SIZE else 0
-        self.keys = [*total.keys[: self._totals], *by_time]
-
-        def with_totals(of_totals: Array | float, filler: float) -> Array:
-            own = np.broadcast_to(of_totals, len(total.keys))[: self._totals]
-            return np.append(own, np.full(len(by_time), filler))
-
-        self.floor, self.least = with_totals(total.floor, 0), with_totals(total.least, -np.inf)
-        ordinary = np.concatenate([p.near(p.guess) for p in census.binding.predictors])
-        is_nothing = self.if_all_caught(ordinary[None])[0] == 0
-        self.is_fixed = (
-            with_totals(total.is_fixed, not census.binding.size).astype(bool) | is_nothing
-        )
-
-    def _by_time(self, flows: _Flows, means: _Flows | None = None) -> Array:
-        if self._name == BIRTH_RATE:
-            found = self._birth_rates(flows, means or flows)
-        elif self._name == GROWTH:
-            with np.errstate(all="ignore"):
-                ratios = flows.size / np.roll(flows.size, 1, axis=-1)
-                found = ratios ** (1 / self._census.binding.data.leading_intervals)
-        else:
-            found = {SIZE: flows.size, BIRTHS: flows.births, DEATHS: flows.deaths}[self._name]
-        return found[:, : self._sets, self._times].reshape(len(found), -1)
-
-    def _rows(self, coefficients: Array, never: Array, flows: _Flows, means: _Flows) -> Array:
-        if self._name == GROWTH:
-            flows = self._census.given_never(coefficients, never, with_losses=False)
-        by_time = self._by_time(flows, means)
-        if not self._totals:
-            return by_time
-        return np.concatenate([self._census.total.given_never(coefficients, never), by_time], 1)
-
-    def _birth_rates(self, flows: _Flows, means: _Flows) -> Array:
-        """Expected births for each animal at the interval's start, as a rate like `eta`."""
-        lengths = self._census.binding.data.leading_intervals
-        parents = np.roll(flows.size, 1, axis=-1)
-        with np.errstate(all="ignore"):
-            rates = means.births / (parents if flows is means else parents.clip(1))
-            survival = 1 - means.deaths / means.at_risk
-            per_unit = (survival + rates) ** (1 / lengths) - survival ** (1 / lengths)
-        return np.where(lengths == 1, rates, per_unit)
-
-    def values(self, coefficients: Array) -> Array:
-        never, flows = self._census.expected(coefficients)
-        return self._rows(coefficients, never, flows, flows)
-
-    def if_all_caught(self, coefficients: Array) -> Array:
-        never = self._census.total.none_missed(coefficients)
-        flows = self._census.given_never(coefficients, never)
-        return self._rows(coefficients, never, flows, flows)
-
-    def working(self, coefficients: Array) -> Array:
-        return LOG(self.values(coefficients) - self.floor)
-
-    def realised(self, coefficients: Array, generator: np.random.Generator) -> Array:
-        never, flows = self._census.realised(coefficients, generator)
-        means = self._census.given_never(coefficients, never) if self._name == BIRTH_RATE else flows
-        return self._rows(coefficients, never, flows, means)
-
-    def sampling_errors(self, coefficients: Array) -> Array:
-        total = self._census.total
-        spread = total.never_errors(coefficients)
-        if not spread.any() or self._name in (GROWTH, BIRTH_RATE):
-            return super().sampling_errors(coefficients)
-        by_time = self._by_time(self._census.of_one_animal(coefficients)) * spread[:, None]
-        return np.hstack([total.sampling_errors(coefficients)[:, : self._totals], by_time])

@@ -6,7 +6,8 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.data.histories import GROUP
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.formula.cells import Cells, Variable, levels
 from recapture.formula.clock import TIME
 

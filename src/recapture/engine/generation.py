@@ -18,9 +18,10 @@ from recapture.components.movement import Movement
 from recapture.data.encounters import Encounters
 from recapture.data.histories import Histories
 from recapture.data.study import check_categories
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
 from recapture.engine.compatibility import check_parts
 from recapture.engine.composition import named_fixes, offered_names
+from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Coefficients
 from recapture.engine.replicates import Replicator, check_simulable, keeping_covariates
 from recapture.engine.simulation import TooManyHistories

@@ -38,7 +38,8 @@ class LinearMap:
 
         used = np.flatnonzero(space.used)
         distinct, which = space.cells.take(used).only(design.cell_variables).distinct()
-        fixed, follows = design.constraints(distinct)
+        found = design.siblings(distinct)
+        fixed, follows = found.of_own(found.fixed), found.of_own(found.follows)
         self.fixed: Array = np.full(space.used.shape, np.nan)
         self.fixed[~space.layout.applies] = space.layout.parameter.elsewhere
         self.fixed.flat[used] = fixed[which]

@@ -7,7 +7,8 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.components.vocabulary import When
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.engine.rows import possible_times
 from recapture.formula.design import CellValues
 from recapture.formula.links import HAZARD, IDENTITY, LOGIT, MLOGIT, Link

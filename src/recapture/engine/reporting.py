@@ -10,8 +10,9 @@ from recapture.components.base import find
 from recapture.components.entry import Enter
 from recapture.data.histories import GROUP
 from recapture.engine.abundance import Abundance
-from recapture.engine.binding import Binding, Predictor
-from recapture.engine.census import Census
+from recapture.engine.binding import Binding
+from recapture.engine.counts import counts_of
+from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Keys, ParameterCells, Quantities
 from recapture.engine.rows import Rows
 from recapture.engine.space import Space
@@ -59,7 +60,7 @@ def population(binding: Binding) -> list[Quantities]:
     """The tables of the numbers of animals."""
     if binding.frame.marked:
         return []
-    return Census(binding).tables() if find(binding.components, Enter) else [Abundance(binding)]
+    return counts_of(binding) if find(binding.components, Enter) else [Abundance(binding)]
 
 
 def listing_of(

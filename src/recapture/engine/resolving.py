@@ -1,19 +1,20 @@
 """From what the user wrote for one parameter to its design on a data set."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from recapture.components.vocabulary import Parameter, When
-from recapture.data.histories import GROUP, Histories
+from recapture.data.histories import Histories
+from recapture.engine.abundance_design import abundance_design
 from recapture.engine.specification import ABUNDANCE, Specification
 from recapture.engine.structure import Layout
 from recapture.errors import ModelError, listing, option
 from recapture.formula.cells import Variable
-from recapture.formula.clock import COUNTED_SESSION, SESSION, TIME, Start
-from recapture.formula.design import Design, Shares
+from recapture.formula.clock import SESSION, TIME
+from recapture.formula.constraints import Shares
+from recapture.formula.design import Design
 from recapture.formula.factors import Resolve
 from recapture.formula.links import LOG
 from recapture.formula.notation import Fix, Selector, fixed_values
@@ -62,12 +63,12 @@ def design_for(
     """`own_fixes` are the values that the model's steps set, which prevail."""
     parameter, resolve = layout.parameter, resolver(layout, variables)
     name, formula = parameter.name, spec.formula(parameter)
-    shares = _shares(layout, variables)
+    shares, built_in = _shares(layout, variables), resolver(layout, variables, built_in_only=True)
     given = fixed_values(formula) if name in spec.formulas else None
     fixes = [*_fixes_in_brackets(layout, shares, given or [], variables)]
     fixes += [fix for fix in spec.fixes if fix.cells.parameter == name]
     if parameter is ABUNDANCE:
-        return abundance_design(spec, layout, fixes, variables)
+        return abundance_design(spec, layout, fixes, variables, built_in)
     for fix in fixes:
         _check_range(parameter, fix.value)
     fixes += [fix for fix in own_fixes if fix.cells.parameter == name]
@@ -76,7 +77,6 @@ def design_for(
     parsed = () if all_fixed else parse_terms(spec.default(parameter) if is_default else formula)
     if shares and not shares.has_remainder:
         parsed = _crossed(parsed, shares.outcome.key)
-    built_in = resolver(layout, variables, built_in_only=True)
     terms = build_terms(parsed, built_in if is_default else resolve, built_in)
     if name in spec.designs:
         terms += table_terms(spec.designs[name], built_in if parameter.is_given else resolve)
@@ -166,43 +166,3 @@ def _named_in_order(
             f"{parameter.name}({labels[-1]}={values[0]:g}){order}."
         )
     return labels[: len(values)], values
-
-
-def abundance_design(
-    spec: Specification, layout: Layout, fixes: list[Fix], variables: Variables
-) -> Design:
-    """The coefficients are the log of the number never caught, for each group and session."""
-    data, formula = variables.data, spec.formula(ABUNDANCE)
-    by = [variables.built_in(GROUP)] if data.groups else []
-    by += [COUNTED_SESSION] if spec.start is Start.SESSION else []
-    known = {variable.key: variable for variable in by}
-    words = {SHORT_NAMES.get(word, word) for word in re.findall(r"\w+", formula)}
-    is_free = words - {"1"} in ({*known}, {*known, GROUP}, {GROUP}) and "+" not in formula
-    if not (is_free or fixed_values(formula)) or ABUNDANCE.name in spec.designs:
-        raise ModelError("N takes no formula: each group has its own, which can be fixed.")
-
-    def resolve(name: str) -> Variable:
-        key = SHORT_NAMES.get(name, name)
-        return known.get(key) or resolver(layout, variables, built_in_only=True)(name)
-
-    never = []
-    for fix in fixes:
-        where = {resolve(name).key: value for name, value in fix.cells.where}
-        if set(where) != set(known):
-            example = ",".join("g=NAME" if key == GROUP else f"{key}=1" for key in known)
-            raise ModelError(
-                f"fix N {f'by {listing(known)}, as N[{example}]' if by else 'as a whole'}."
-            )
-        caught = number_caught(data, {key: known[key].encode(own) for key, own in where.items()})
-        if fix.value < caught:
-            raise ModelError(f"N cannot be {fix.value:g}: {caught:g} animals were caught.")
-        never.append(Fix(fix.cells, fix.value - caught))
-    terms = build_terms((tuple((key, True) for key in known),), resolve, resolve)
-    return Design(ABUNDANCE.name, terms, never, layout.link, None, resolve)
-
-
-def number_caught(data: Histories, cell: Mapping[str, float]) -> float:
-    """The animals that one cell of N is known to hold. `cell` has a group's code and a session."""
-    times = data.sessions + 1 == cell[SESSION] if SESSION in cell else slice(None)
-    is_member = data.group_codes == cell.get(GROUP, 0)
-    return float(data.counts @ (is_member & data.caught[:, times].any(axis=1)))

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.errors import ModelError
 from recapture.formula import matrix
-from recapture.formula.cells import Cells, Variable, levels
+from recapture.formula.cells import Cells, Variable
+from recapture.formula.constraints import SUM_TOLERANCE, Constraints, Shares, Siblings
 from recapture.formula.factors import Factor, Resolve
 from recapture.formula.links import MLOGIT, Link, shares
 from recapture.formula.notation import Fix
 from recapture.formula.terms import Term
-
-_SUM_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,35 +43,8 @@ class CellValues:
     def is_fixed(self) -> Array:
         """Also true of a cell that no coefficient reaches, such as the last of fixed shares."""
         given = ~np.isnan(self.fixed[np.arange(len(self.own)), self.own])
-        nothing_left = (self.link is MLOGIT) & (np.nansum(self.fixed, axis=1) > 1 - _SUM_TOLERANCE)
+        nothing_left = (self.link is MLOGIT) & (np.nansum(self.fixed, axis=1) > 1 - SUM_TOLERANCE)
         return np.asarray(given | nothing_left | ~self.matrix.any(axis=(1, 2)))
-
-
-@dataclass(frozen=True)
-class Shares:
-    """The cells of a parameter that sum to 1.
-
-    One of each set is the reference, whose predictor is 0. It is the remainder if there is one,
-    such as staying put; and the first that is not fixed if there is none, or if that is fixed.
-    """
-
-    outcome: Variable
-    values: Array  # of the outcome, in order
-    remainder: Variable | None = None  # a class with the outcome's labels
-    first_is_remainder: bool = False
-
-    @property
-    def has_remainder(self) -> bool:
-        return self.first_is_remainder or self.remainder is not None
-
-    @property
-    def labels(self) -> list[str]:
-        return [str(label) for label in self.outcome.decode(self.values)]
-
-    def is_remainder(self, cells: Cells) -> Array:
-        if self.remainder is not None:
-            return np.asarray(cells[self.outcome] == cells[self.remainder])
-        return np.asarray((cells[self.outcome] == self.values[0]) & self.first_is_remainder)
 
 
 class Design:
@@ -90,7 +61,7 @@ class Design:
     ) -> None:
         self.name, self.link, self.shares = name, link, shares
         self.terms, self._resolve = terms, resolve
-        self.fixes = [(fix, [(resolve(n), v) for n, v in fix.cells.where]) for fix in fixes]
+        self._constraints = Constraints(fixes, shares, resolve)
         self.columns: list[matrix.Column] = []
         self.offsets: list[matrix.Column] = []
         self.notes: list[str] = []
@@ -105,11 +76,10 @@ class Design:
     def cell_variables(self) -> list[Variable]:
         """The variables that tell cells apart. The rest act on each animal through slopes."""
         found = [v for factor in self.factors if not factor.is_slope for v in factor.variables]
-        found += [variable for _, where in self.fixes for variable, _ in where]
+        found += self._constraints.variables
         if self.shares and self.shares.outcome.of_time:  # Siblings derive their own values.
             found += [self._resolve(key) for own in found if own.of_time for key in own.of_animal]
-        sharing = (self.shares.remainder, self.shares.outcome) if self.shares else ()
-        return list(dict.fromkeys([*found, *filter(None, sharing)]))
+        return list(dict.fromkeys(found))
 
     @property
     def variables(self) -> list[Variable]:
@@ -129,9 +99,7 @@ class Design:
             else:
                 distinct = of_formula.only(factor.variables).distinct()[0]
                 factor.learn(distinct, np.ones(distinct.size))
-        for fix, where in self.fixes:
-            if where and not self._named(cells, where).any():
-                raise ModelError(f"{fix} names no cell that these data have.")
+        self._constraints.check(cells)
 
     def reduce(self, cells: Cells) -> Array:
         """Keep the columns that `cells` can tell apart, and return their matrix there."""
@@ -158,102 +126,30 @@ class Design:
         self._alias_weights = weights / sizes[:, None]
         return whole[:, kept]
 
-    def _given(self, cells: Cells) -> Array:
-        values = np.full(cells.size, np.nan)
-        for fix, where in self.fixes:
-            values[self._named(cells, where)] = fix.value
-        return values
-
-    def _named(self, cells: Cells, where: list[tuple[Variable, str]]) -> Array:
-        """A value for shares that does not say which is for all but the remainder."""
-        chosen = np.ones(cells.size, dtype=bool)
-        for variable, wanted in where:
-            chosen &= variable.matches(cells[variable], wanted)
-        if self.shares and all(variable != self.shares.outcome for variable, _ in where):
-            chosen &= ~self.shares.is_remainder(cells)
-        return chosen
-
-    @property
-    def _has_remainder(self) -> bool:
-        return self.shares is not None and self.shares.has_remainder
-
-    def _with_siblings(self, cells: Cells) -> tuple[Cells, Array]:
-        if self.shares is None:
-            return cells, np.zeros(cells.size, dtype=int)
-        outcome, values = self.shares.outcome, self.shares.values
-        stale = {v.key for v in self.variables if v.of_time and outcome.of_time}
-        kept = Cells({k: own for k, own in cells.columns.items() if k not in stale}, cells.size)
-        return kept.cross(levels(outcome.key, values)), np.searchsorted(values, cells[outcome])
-
-    def _sets(self, cells: Cells) -> tuple[Cells, Array, Array, Array]:
-        """The cells' siblings; and as cell x sibling, their fixed values, which of them follow
-        the formula, and which is the reference.
-        """
-        siblings, _ = self._with_siblings(cells)
-        given = self._given(siblings).reshape(
-            cells.size, len(self.shares.values) if self.shares else 1
-        )
-        total, free = np.nansum(given, axis=1, keepdims=True), np.isnan(given)
-        if self.shares is None:
-            return siblings, given, free, np.zeros_like(free)
-        is_short = ~free.any(axis=1, keepdims=True) & (total < 1 - _SUM_TOLERANCE)
-        if (wrong := (total > 1 + _SUM_TOLERANCE) | is_short).any():
-            raise ModelError(
-                f"the fixed shares sum to {total[wrong][0]:g}, where all must sum to 1."
-            )
-        is_remainder = self.shares.is_remainder(siblings).reshape(given.shape)
-        is_reference = np.arange(given.shape[1]) == (free * (1 + is_remainder)).argmax(1)[:, None]
-        follows = free & ~(is_remainder if self._has_remainder else is_reference)
-        return siblings, given, follows & (total < 1 - _SUM_TOLERANCE), is_reference
-
-    def constraints(self, cells: Cells) -> tuple[Array, Array]:
-        """Each cell's fixed value or NaN, and whether its predictor is the formula's."""
-        _, given, follows, _ = self._sets(cells)
-        own = np.arange(cells.size), self._with_siblings(cells)[1]
-        return given[own], follows[own]
-
-    def are_free(self, cells: Cells) -> Array:
-        """Whether each cell follows the formula, and is no reference."""
-        _, _, follows, is_reference = self._sets(cells)
-        return np.asarray(
-            (follows & ~is_reference)[np.arange(cells.size), self._with_siblings(cells)[1]]
-        )
-
-    def _of_siblings(self, columns: list[matrix.Column], cells: Cells) -> Array:
-        """Cell x sibling x column, less the reference's row."""
-        siblings, _, follows, is_reference = self._sets(cells)
-        whole = np.zeros((*follows.shape, len(columns)))
-        whole[follows] = matrix.evaluate(columns, siblings.take(follows.ravel()))
-        if (follows & is_reference).any():
-            whole[follows] -= np.repeat(whole[is_reference], follows.sum(axis=1), axis=0)
-        return whole
+    def siblings(self, cells: Cells) -> Siblings:
+        if self.shares and self.shares.outcome.of_time:  # What is derived from time differs too.
+            stale = {v.key for v in self.variables if v.of_time and v.derive}
+            cells = Cells({k: v for k, v in cells.columns.items() if k not in stale}, cells.size)
+        return self._constraints.siblings(cells)
 
     def _evaluated(self, columns: list[matrix.Column], cells: Cells) -> Array:
-        """Cell x column. Only sets whose remainder is fixed need their siblings evaluated."""
-        siblings, _, follows, is_reference = self._sets(cells)
-        whole, is_shifted = matrix.evaluate(columns, cells), (follows & is_reference).any(axis=1)
-        whole[is_shifted] -= matrix.evaluate(
-            columns, siblings.take((follows & is_reference).ravel())
+        """Cell x column, less the row of a reference that follows the formula."""
+        found, whole = self.siblings(cells), matrix.evaluate(columns, cells)
+        stands_in = found.follows & found.is_reference
+        whole[stands_in.any(axis=1)] -= matrix.evaluate(
+            columns, found.cells.take(stands_in.ravel())
         )
         return whole
 
     def at(self, cells: Cells) -> CellValues:
-        whole = self._of_siblings([*self.columns, *self._aliases, *self.offsets], cells)
-        shape, whole = (
-            whole.shape[:2],
-            whole.reshape(whole.shape[0] * whole.shape[1], whole.shape[2]),
-        )
-        fixed, own = self._sets(cells)[1], self._with_siblings(cells)[1]
-        kept, aliased, offsets = np.split(
-            whole, np.cumsum([len(self.columns), len(self._aliases)]), axis=1
-        )
+        found, columns = self.siblings(cells), [*self.columns, *self._aliases, *self.offsets]
+        follows = found.follows
+        whole = np.zeros((*follows.shape, len(columns)))
+        whole[follows] = matrix.evaluate(columns, found.cells.take(follows.ravel()))
+        if (follows & found.is_reference).any():
+            whole[follows] -= np.repeat(whole[found.is_reference], follows.sum(axis=1), axis=0)
+        ends = np.cumsum([len(self.columns), len(self._aliases)])
+        kept, aliased, offsets = np.split(whole, ends, axis=2)
         rounding = 1e-6 * (1 + np.abs(kept) @ np.abs(self._alias_weights))
-        estimable = (np.abs(kept @ self._alias_weights - aliased) <= rounding).all(axis=1)
-        return CellValues(
-            self.link,
-            kept.reshape(*shape, len(self.columns)),
-            offsets.sum(axis=1).reshape(shape),
-            fixed.reshape(shape),
-            own,
-            estimable.reshape(shape).all(axis=1),
-        )
+        estimable = (np.abs(kept @ self._alias_weights - aliased) <= rounding).all(axis=(1, 2))
+        return CellValues(self.link, kept, offsets.sum(axis=2), found.fixed, found.own, estimable)

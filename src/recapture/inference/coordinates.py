@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from recapture.arrays import Array
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.errors import ModelError
 
 

@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from recapture.arrays import Array, distinct_rows
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.formula.cells import Cells, Variable, levels
 from recapture.formula.clock import TIME
 from recapture.formula.variables import MIXTURE

@@ -12,6 +12,7 @@ from recapture.inference.coordinates import coordinates_for
 from recapture.inference.determination import Maximum
 from recapture.inference.identifiability import examine
 from recapture.inference.labels import Labels
+from recapture.inference.scouting import scout
 from recapture.inference.search import Climber, Point
 from recapture.inference.starts import further_starts
 
@@ -34,11 +35,10 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     labels = Labels(binding)
 
     begun: list[Point] = []
-    # On large data, gradients are so much cheaper than Hessians that they do most of the climb.
     may_scout = not binding.likelihood.is_small and not space.is_bounded.any() and binding.size > 4
 
     def begin(start: Array, scouts: bool) -> Point | None:
-        near = climber.scout(start, binding.likelihood.gradient, begun) if scouts else start
+        near = scout(climber, binding.likelihood.gradient, start, begun) if scouts else start
         if near is None:
             return None
         point = climber.begin(near)

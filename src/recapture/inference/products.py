@@ -10,8 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from recapture import text
 from recapture.arrays import Array
 from recapture.engine.binding import Binding
-from recapture.engine.derived import Derived, selector_for
+from recapture.engine.derived import Derived
 from recapture.engine.quantities import Keys, Quantities
+from recapture.engine.selection import selector_for
 from recapture.formula.clock import SESSION, TIME
 from recapture.inference.determination import Determination, Freedom, Status
 

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Quantities
 from recapture.engine.replicates import Replicator
 from recapture.engine.rows import Rows

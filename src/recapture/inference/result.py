@@ -13,9 +13,10 @@ from recapture import text
 from recapture.data.histories import Histories
 from recapture.engine import cautions
 from recapture.engine.binding import Binding
-from recapture.engine.derived import Derived, select, selector_for
+from recapture.engine.derived import Derived
 from recapture.engine.quantities import Coefficients, Quantities
 from recapture.engine.reporting import labelling, own_predictors, reported
+from recapture.engine.selection import select, selector_for
 from recapture.errors import RecaptureWarning
 from recapture.formula.notation import is_selector, parameter_called
 from recapture.formula.variables import key_called

@@ -5,7 +5,7 @@ penalty keeps probabilities from sticking at 0 or 1 too early, keeps bounded lin
 holds the search still on a ridge. What keeps moving as it fades is bound for a boundary.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -17,13 +17,12 @@ from recapture.engine.likelihood import Curvature
 from recapture.inference.coordinates import Coordinates
 
 Surface = Callable[[Array], Curvature]
-Slope = Callable[[Array], tuple[float, Array]]
 
-_PENALTIES = (1e-2, 1e-4, 1e-6, 1e-8)
+FIRST_PENALTY = 1e-2
+_PENALTIES = (FIRST_PENALTY, 1e-4, 1e-6, 1e-8)
 _FADE = 100  # from each penalty to the next
 _ROUNDING = 1e-13  # of a log-likelihood, relative to its size
 _MOST_ITERATIONS = 300
-_NEAR = 4.0  # in log-likelihood, below a top
 
 
 @dataclass(frozen=True)
@@ -125,53 +124,12 @@ class Climber:
         )
         return look(found.x)[0]
 
-    def scout(self, start: Array, slope: Slope, known: Sequence[Point]) -> Array | None:
-        """Where a climb by gradients ends; or None, if it comes to a known result of `begin`."""
-        from scipy.optimize import minimize
-
-        space, penalty = self.coordinates, _PENALTIES[0]
-        tops = [(space.position(own.coefficients), self.penalised(own, penalty)) for own in known]
-        guide = tops[0][1] if tops else self.penalised(self.at(start), penalty)
-        sizes, directions = np.linalg.eigh(guide.hessian)
-        units, base = directions / np.sqrt(np.abs(sizes).clip(1)), space.position(start)
-
-        def objective(step: Array) -> tuple[float, Array]:
-            x = base + units @ step
-            value, gradient = slope(space.origin + space.basis @ x)
-            if not (np.isfinite(value) and np.isfinite(gradient).all()):
-                return np.inf, 0 * step
-            return penalty * (x @ x) / 2 - value, (penalty * x - gradient @ space.basis) @ units
-
-        def has_arrived(step: Array, value: float) -> bool:
-            """Near a known top, and about as far below it as its curvature says."""
-            gaps = ((base + units @ step - x, top) for x, top in tops)
-            drops = ((gap @ top.hessian @ gap / 2, value - top.value) for gap, top in gaps)
-            return any(
-                promised < _NEAR and abs(drop - promised) < promised / 4 + 1e-3
-                for promised, drop in drops
-            )
-
-        def stop_on_arrival(intermediate_result: Any) -> None:
-            if has_arrived(intermediate_result.x, intermediate_result.fun):
-                raise StopIteration
-
-        with np.errstate(all="ignore"):
-            found = minimize(
-                objective,
-                0 * base,
-                jac=True,
-                method="L-BFGS-B",
-                callback=stop_on_arrival,
-                options={"maxiter": _MOST_ITERATIONS, "maxcor": 30},
-            )
-        return None if has_arrived(found.x, found.fun) else start + space.basis @ units @ found.x
-
     def begin(self, start: Array) -> Point:
-        return self.climb(self.at(start), _PENALTIES[0])
+        return self.climb(self.at(start), FIRST_PENALTY)
 
     def merit(self, point: Point) -> float:
         """How good a result of `begin` is."""
-        return -self.penalised(point, _PENALTIES[0]).value
+        return -self.penalised(point, FIRST_PENALTY).value
 
     def finish(self, interior: Point) -> Summit:
         """Let the penalty fade from a result of `begin`."""

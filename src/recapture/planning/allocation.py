@@ -13,7 +13,7 @@ from recapture.arrays import Array
 from recapture.errors import ModelError, listing, option, suggestion
 from recapture.planning.information import Guesses
 from recapture.planning.optimum import Design, Problem
-from recapture.planning.reports import Report
+from recapture.reports import Report
 
 _MOST_OCCASIONS, _MOST_CATEGORIES = 14, 20
 _FEW_RECAPTURES = 20

@@ -18,9 +18,9 @@ from recapture.inference.estimates import Row
 from recapture.inference.fit import Fit
 from recapture.model import Model
 from recapture.planning.precision import chosen_model, fitted, for_expected_counts
-from recapture.planning.reports import Report
 from recapture.planning.scenario import Scenario
 from recapture.planning.study import check_replicates
+from recapture.reports import Report
 
 _THREE = "{:.3f}".format
 _FORMATS = {

@@ -14,9 +14,10 @@ from recapture.formula.clock import Start
 from recapture.inference.estimates import FIGURES, Row
 from recapture.inference.fit import Fit
 from recapture.model import Model
-from recapture.planning.reports import Report, keyed_table
 from recapture.planning.scenario import Scenario
+from recapture.planning.tables import keyed_table
 from recapture.planning.truth import Truth
+from recapture.reports import Report
 
 _FORMATS = dict.fromkeys(("truth", "bias"), text.rounded) | {"cv": "{:.1%}".format}
 

@@ -3,21 +3,19 @@
 import os
 import secrets
 import warnings
-from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from recapture import jobs, text
+from recapture import jobs
 from recapture.data.reading import Names
 from recapture.engine.derived import Derived
 from recapture.engine.quantities import Coefficients
 from recapture.engine.reporting import reported
-from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning, listing
+from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning
 from recapture.inference.bayes.anchors import anchors_for
 from recapture.inference.bayes.nuts import Settings
 from recapture.inference.estimates import FIGURES, Row
@@ -25,106 +23,16 @@ from recapture.inference.result import Result
 from recapture.levels import critical_value
 from recapture.model import Model
 from recapture.planning.journal import Journal, as_stored
-from recapture.planning.performance import performance
 from recapture.planning.precision import chosen_model
-from recapture.planning.reports import Report, keyed_table
 from recapture.planning.scenario import Scenario, model_settings
+from recapture.planning.study_results import (
+    KEPT,
+    SimulationStudy,
+)
 from recapture.planning.truth import Truth
 
 _MOST_REPLICATES = 1_000_000
-_KEPT = ("truth", "estimate", "se", "lower", "upper", "status")
-_ROUNDED = ("truth", "mean", "bias", "sd", "mean_se", "rmse", "bias_mcse")
-_FORMATS = dict.fromkeys(_ROUNDED, text.rounded) | dict.fromkeys(
-    ("coverage", "coverage_mcse"), "{:.1%}".format
-)
-_HIDDEN = ["sd_mcse", "mean_se_mcse", "rmse_mcse"]
 _UNCONVERGED = "did not converge"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SimulationStudy(Report):
-    """The result of `simulation_study`."""
-
-    seed: int
-    level: float
-    _names: tuple[str, ...]
-    _entries: tuple[Row, ...]
-
-    def _rows(self) -> list[tuple[int, Row]]:
-        return [
-            (entry["replicate"], {"model": name} | row)
-            for position, name in enumerate(self._names)
-            for entry in self._entries
-            for row in entry["fits"][position].get("rows", ())
-        ]
-
-    @property
-    def replicates(self) -> pd.DataFrame:
-        """Every estimate of every replicate that was fitted."""
-        rows = self._rows()
-        table = keyed_table((row for _, row in rows), _KEPT, lambda row: {k: row[k] for k in _KEPT})
-        table = table.astype(dict.fromkeys(_KEPT[:-1], float))
-        table.insert(0, "replicate", [replicate for replicate, _ in rows])
-        return _model_first(table)
-
-    @property
-    def summary(self) -> pd.DataFrame:
-        """For each model and estimate: `bias`, `sd`, `mean_se`, `rmse` and `coverage`, with their
-        Monte Carlo errors, and how many replicates gave `estimates` and `intervals`.
-        """
-        by_cell: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
-        for _, row in self._rows():
-            by_cell[tuple(item for item in row.items() if item[0] not in _KEPT)].append(row)
-        rows = (dict(keys) | {"truth": performance(own)} for keys, own in by_cell.items())
-        return _model_first(keyed_table(rows, (), lambda row: dict(row["truth"])))
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """The replicates that a model could not be fitted to, and why. They are in no figure."""
-        rows = [
-            (name, entry["replicate"], fit["failure"])
-            for entry in self._entries
-            for name, fit in zip(self._names, entry["fits"], strict=True)
-            if "failure" in fit
-        ]
-        return pd.DataFrame(rows, columns=["model", "replicate", "cause"])
-
-    @property
-    def failed(self) -> dict[str, int]:
-        counts = Counter(self.failures["model"])
-        return {name: counts[name] for name in self._names}
-
-    @property
-    def warnings(self) -> list[str]:
-        found, total, summary = [], len(self._entries), self.summary
-        for name, own in self.failures.groupby("model", sort=False):
-            found.append(
-                f"{name}: {len(own)} of {total} fits failed, and are left out, which may flatter "
-                f"the rest. The commonest cause: {own['cause'].mode()[0].rstrip('.')}."
-            )
-        fitted = total - summary["model"].map(self.failed)
-        few = summary[(summary["intervals"] < 0.98 * fitted) & (summary["intervals"] > 0)]
-        if len(few):
-            found.append(
-                f"In some replicates {listing(dict.fromkeys(few['parameter']))} had no "
-                "interval, being "
-                "on a boundary or confounded. Coverage and mean_se are of the others."
-            )
-        return found
-
-    def _parts(self) -> list[Any]:
-        parts: list[Any] = [
-            f"{len(self._entries):,} replicates, {100 * self.level:g}% intervals, seed {self.seed}"
-        ]
-        summary = self.summary.drop(columns=_HIDDEN)
-        for name, failed in self.failed.items():
-            own = summary[summary["model"] == name].drop(columns="model").dropna(axis=1, how="all")
-            parts += [f"{name}: {failed} failed", *([(own, _FORMATS)] if len(own) else [])]
-        return parts
-
-
-def _model_first(table: pd.DataFrame) -> pd.DataFrame:
-    return table[["model", *(name for name in table if name != "model")]]
 
 
 @dataclass(frozen=True)
@@ -164,7 +72,7 @@ def _replicating(scenario: Scenario, method: _Method, seed: int) -> Callable[[in
             return {"failure": str(error)}
         return {
             "rows": [
-                {k: v for k, v in row.items() if k in _KEPT or k not in FIGURES} for row in rows
+                {k: v for k, v in row.items() if k in KEPT or k not in FIGURES} for row in rows
             ]
         }
 

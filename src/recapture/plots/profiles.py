@@ -7,7 +7,7 @@ from recapture.arrays import Array
 from recapture.classical.release import keys_of
 from recapture.classical.survival import ClosedCJS
 from recapture.data.histories import GROUP, Histories
-from recapture.engine.derived import selector_for
+from recapture.engine.selection import selector_for
 from recapture.errors import ModelError, suggestion
 from recapture.formula.notation import parse_selector
 from recapture.inference.coordinates import coordinates_for

@@ -17,7 +17,7 @@ from recapture.engine.binding import Binding
 from recapture.engine.blocks import spans
 from recapture.errors import ModelError
 from recapture.formula.links import IDENTITY, LINKS, Link
-from recapture.inference.bayes.anchors import Anchor
+from recapture.inference.bayes.anchor import Anchor
 from recapture.inference.bayes.distributions import Domain, Shape
 
 _LINK_NAMES = list(LINKS)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.engine.binding import Binding, Predictor
+from recapture.engine.binding import Binding
+from recapture.engine.predictor import Predictor
 from recapture.engine.space import Space
 from recapture.formula.links import IDENTITY
 from recapture.formula.transforms import weighted_quantiles

@@ -1,13 +1,9 @@
-"""How the results of planning print."""
+"""Results that print as paragraphs and tables, in a terminal or a notebook."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-import pandas as pd
-
 from recapture import text
-from recapture.inference.estimates import Row, as_frame
 
 
 class Report(ABC):
@@ -30,14 +26,3 @@ class Report(ABC):
             text.html_lines(*part.split("\n")) if isinstance(part, str) else text.html_table(*part)
             for part in (*self._parts(), *self.warnings)
         )
-
-
-def keyed_table(
-    rows: Iterable[Row], figures: Collection[str], summary: Callable[[Row], Row]
-) -> pd.DataFrame:
-    """Each row's keys, and then its `summary` in place of its `figures`."""
-    rows = list(rows)
-    keys = as_frame({k: v for k, v in row.items() if k not in (*figures, "truth")} for row in rows)
-    own = pd.DataFrame([summary(row) for row in rows])
-    keys = keys.rename(columns={name: f"{name}_" for name in own})
-    return pd.concat([keys, own], axis=1) if rows else own
