@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from recapture.output.storage import load, save
     from recapture.planning.allocation import Allocation, allocate
     from recapture.planning.power import Power, power
-    from recapture.planning.precision import Precision, precision
+    from recapture.planning.precision import Precision, precision, precision_curves
     from recapture.planning.scenario import Scenario
     from recapture.planning.study import simulation_study
     from recapture.planning.study_results import SimulationStudy
@@ -126,6 +126,7 @@ __all__ = [
     "plots",
     "power",
     "precision",
+    "precision_curves",
     "probability_report",
     "read",
     "save",
@@ -176,7 +177,7 @@ _HOMES = {
     "output.storage": ("load", "save"),
     "planning.allocation": ("Allocation", "allocate"),
     "planning.power": ("Power", "power"),
-    "planning.precision": ("Precision", "precision"),
+    "planning.precision": ("Precision", "precision", "precision_curves"),
     "planning.scenario": ("Scenario",),
     "planning.study": ("simulation_study",),
     "planning.study_results": ("SimulationStudy",),

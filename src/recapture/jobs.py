@@ -2,10 +2,13 @@
 
 import math
 import os
+import signal
+import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -40,9 +43,17 @@ def run(
                 advanced(amounts[done - 1])
         if done < len(items):
             left = list(enumerate(items))[done:]
-            for position, result in _shared(_executor(executor), prepare, arguments, left):
-                yield position, result
-                advanced(amounts[position])
+            chosen = _executor(executor)
+            try:
+                for position, result in _shared(
+                    chosen, prepare, arguments, left, executor is not None
+                ):
+                    yield position, result
+                    advanced(amounts[position])
+            except BaseException:
+                if executor is None:
+                    chosen.shutdown(wait=False, kill_workers=True)
+                raise
 
 
 def in_order(*job: Any, **options: Any) -> list[Any]:
@@ -82,11 +93,25 @@ def _while_quick(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[A
             return
 
 
+def _serve_parent() -> None:
+    """A local worker leaves Ctrl-C to its parent, and stops if that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+
+
 def _executor(given: Any) -> Any:
     if given is None:
         from loky import get_reusable_executor
 
-        return get_reusable_executor(_cores())
+        # Compiling takes memory, for which loky replaces a worker. That loses nothing.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning, "loky")
+        return get_reusable_executor(_cores(), initializer=_serve_parent)
     if hasattr(given, "get_executor"):  # a Dask client
         return given.get_executor(pure=False)
     if not hasattr(given, "submit"):
@@ -95,7 +120,11 @@ def _executor(given: Any) -> Any:
 
 
 def _shared(
-    executor: Any, prepare: Prepare, arguments: tuple[Any, ...], items: list[tuple[int, Any]]
+    executor: Any,
+    prepare: Prepare,
+    arguments: tuple[Any, ...],
+    items: list[tuple[int, Any]],
+    must_cancel: bool,
 ) -> Iterator[tuple[int, Any]]:
     import cloudpickle
 
@@ -113,9 +142,15 @@ def _shared(
             "A worker process was stopped, perhaps for lack of memory. Try again with fewer, by "
             "setting RECAPTURE_WORKERS."
         ) from None
+    except (CancelledError, OSError) as error:
+        raise RecaptureError(
+            f"The job was cancelled, or its cluster was lost ({type(error).__name__}). A study "
+            "that is kept in a file resumes from there."
+        ) from None
     finally:
-        for future in futures:
-            future.cancel()
+        for future in futures if must_cancel else ():
+            with suppress(Exception):  # A lost cluster cannot be told.
+                future.cancel()
 
 
 @lru_cache(maxsize=2)

@@ -126,9 +126,10 @@ def test_survival_through_the_study_counts_every_interval():
     fit = rc.KnownFate().fit(table)
     assert fit.derive("prod(S)")["estimate"][0] == approx((6 / 9) ** 3)
     assert fit.derive("prod(S[time=2:3])")["estimate"][0] == approx((6 / 9) ** 2)
+    assert fit.derive("prod(1 - S) / S")["estimate"][0] == approx((3 / 9) ** 3 / (6 / 9))
     by_group = rc.KnownFate("S(I(g == 2))").fit(table)
     assert by_group.n_params == 2
-    with pytest.warns(rc.RecaptureWarning, match=r"write prod\(S\[group=1\]\)"):
+    with pytest.warns(rc.RecaptureWarning, match=r"write S\[group=1\]"):
         by_group.derive("prod(S)")
 
 

@@ -96,9 +96,16 @@ def test_a_wrong_guess_costs_what_planning_with_the_right_one_would_save():
     assert own.se == approx(right.instead(found.capture, found.classify).se)
 
 
+def test_equal_catchability_does_not_lead_to_classifying_none():
+    found = rc.allocate(**WALLEYE | {"catchability": {}}, budget=90_000)
+    assert min(found.classify) > 500 and "classifies so few" in found.warnings[0]
+    assert found.sensitivity()["loss"].max() < 0.1
+
+
 def test_a_budget_beyond_the_population_catches_no_more_than_there_are():
     found = rc.allocate(**WALLEYE | {"abundance": 500}, budget=10**6)
     assert max(found.capture) < 500 and found.cost < 10**4
+    assert "more than is needed" in found.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import json
 import math
 
+import pandas as pd
 import pytest
 from helpers import row
 from pytest import approx
@@ -62,6 +63,17 @@ def test_precision_and_size_are_the_binomials():
     assert found.size_for("prod(S)", se=0.01) == 2304
 
 
+def test_precision_curves_show_what_effort_buys():
+    def effort(p):
+        return rc.Scenario(rc.Closed("p(t)"), {"p": p}, occasions=3, abundance=1000)
+
+    with pytest.warns(rc.RecaptureWarning, match="Only 7.2 animals"):
+        curves = rc.precision_curves(effort, "p(t)", effects=[0.05, 0.2])
+    darroch = [math.sqrt(1000 / ((1 - p) ** -3 + 2 - 3 / (1 - p))) for p in (0.05, 0.2)]
+    assert curves.query("parameter == 'N'")["se"].tolist() == approx(darroch)
+    assert len(rc.plots.precision(curves).axes) == 2
+
+
 def test_the_bias_from_ignoring_categories_is_petersens():
     scenario = two_samples((0.3, 0.2), (0.1, 0.1), 0.5, abundance=10_000)
     found = rc.precision(scenario, rc.PartialStratification("p(t)")).estimates
@@ -110,6 +122,7 @@ def test_a_sample_stands_in_where_histories_are_too_many(monkeypatch):
     sampled = rc.precision(scenario)
     assert sampled.estimates["se"].tolist() == approx(exact["se"].tolist(), rel=0.02)
     assert "a sample 1,000 times the size" in sampled.warnings[0]
+    assert math.isnan(rc.power(scenario, rc.CJS(), rc.CJS("phi(t)")).table["size_needed"][0])
 
 
 def test_the_command_line(capsys):
@@ -154,3 +167,30 @@ def test_refusals():
     ):
         with pytest.raises(rc.ModelError, match=message):
             call()
+
+
+def test_scaling_keeps_the_shares_of_a_table_of_animals():
+    animals = pd.DataFrame({"cohort": 1, "group": ["control", "treated"] * 200})
+    scenario = rc.Scenario(rc.CJS(), {"phi": 0.7, "p": 0.6}, occasions=3, releases=animals)
+    for size in (200, 500, 600):
+        frame = scenario.with_size(size).simulate(seed=1).to_frame()
+        assert frame.groupby("group")["freq"].sum().tolist() == [size / 2] * 2
+
+
+def test_a_fixed_n_is_not_scaled():
+    scenario = rc.Scenario(rc.Closed(), {"p": 0.3}, occasions=3, abundance=200)
+    null = rc.Closed(fix={"N": 240})
+    assert math.isnan(rc.power(scenario, null).table["size_needed"][0])
+    with pytest.raises(rc.ModelError, match="a model fixes N"):
+        rc.power(scenario, null, sizes=[160])
+
+
+def test_a_right_model_shows_no_bias_under_other_labels():
+    truth = {"S": 0.9, "p[time=1]": 0.2, "p[time=2]": 0.4, "lambda": 0.3}
+    river = rc.Scenario(rc.ReleaseRecapture(), truth, occasions=4, releases=[1000])
+    p = rc.precision(river, rc.CJS("phi(t) p(t)")).estimates.query("parameter == 'p'")
+    assert p[["truth", "estimate"]][:2].to_numpy().ravel() == approx([0.2, 0.2, 0.4, 0.4])
+    animals = pd.DataFrame({"mass": range(10, 31), "freq": 50})
+    model = rc.Closed("p(scale(mass))")
+    scaled = rc.Scenario(model, coefficients={"p": [-1.5, 1]}, occasions=3, abundance=animals)
+    assert not rc.precision(scaled).estimates["bias"].fillna(0).any()

@@ -2,9 +2,11 @@
 
 import json
 import math
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +16,8 @@ from scipy.stats import binom
 
 import recapture as rc
 from recapture.cli import main
+from recapture.components.fates import WatchedSurvival
+from recapture.components.survival import Survival
 from recapture.planning.performance import performance
 
 TRACKED = rc.Scenario(rc.KnownFate(), {"S": 0.8}, occasions=2, releases=[20])
@@ -134,3 +138,34 @@ def test_it_refuses_to_resume_under_other_settings(tmp_path):
 def test_a_model_that_cannot_read_the_data_is_refused_at_once():
     with pytest.raises(rc.DataError, match="live-dead pairs"):
         rc.simulation_study(TRACKED, rc.CJS())
+
+
+def test_lines_of_another_study_are_never_taken_for_its_own(tmp_path):
+    one, other = tmp_path / "one.jsonl", tmp_path / "other.jsonl"
+    rc.simulation_study(TRACKED, replicates=4, seed=2, out=other)
+    rc.simulation_study(TRACKED, replicates=2, seed=1, out=one)
+    one.write_bytes(one.read_bytes() + other.read_bytes().partition(b"\n")[2])
+    resumed = rc.simulation_study(TRACKED, replicates=4, out=one)
+    assert resumed.replicates.equals(rc.simulation_study(TRACKED, replicates=4, seed=1).replicates)
+
+
+def test_it_refuses_to_resume_if_replicates_no_longer_repeat(tmp_path, monkeypatch):
+    out = tmp_path / "study.jsonl"
+    rc.simulation_study(TRACKED, replicates=2, seed=1, out=out)
+    edited = staticmethod(lambda at, s: Survival.probabilities(at, s / 2))
+    monkeypatch.setattr(WatchedSurvival, "probabilities", edited)
+    scenario = rc.Scenario(rc.KnownFate(), {"S": 0.8}, occasions=2, releases=[20])
+    with pytest.raises(rc.DataError, match="no longer come out the same"):
+        rc.simulation_study(scenario, replicates=3, out=out)
+
+
+def test_format_1_still_opens(tmp_path):
+    out = Path(shutil.copy(Path(__file__).with_name("format_1.jsonl"), tmp_path))
+    stored = [
+        json.loads(line)["fits"][0]["rows"][0]["estimate"]
+        for line in out.read_text().splitlines()[1:]
+    ]
+    assert (
+        rc.simulation_study(TRACKED, replicates=4, out=out).replicates["estimate"][:3].tolist()
+        == stored
+    )

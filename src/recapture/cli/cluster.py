@@ -1,5 +1,6 @@
 """The --scheduler option."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -27,6 +28,9 @@ def connected(address: str | None) -> Iterator[Any]:
         ) from None
     if not address.strip():
         raise RecaptureError("--scheduler takes an address, such as tcp://HOST:8786.")
+    logging.getLogger("distributed").setLevel(
+        logging.CRITICAL
+    )  # Its errors reach us as exceptions.
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

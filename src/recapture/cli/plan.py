@@ -1,5 +1,7 @@
 """`recapture plan power` and `recapture plan study`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,21 +70,28 @@ def power(
         raise RecaptureError(
             "--effect goes with the word effect in a value, as in 'phi(0.6+effect)'."
         )
+
+    def at_effect(effect: float = 0) -> Any:
+        return values.scenario(family, truth, design, model_options, effect)
+
+    planned = at_effect if effects else at_effect()
     if null is None:
-        if effects or replicates or plot or len(values.sizes or ()) > 1:
-            raise RecaptureError("--effect, --replicates, --plot and several sizes need --null.")
-        scenario = values.scenario(family, truth, design, model_options)
-        _precision(scenario, fitted(model), derive or [], pairs("--se", se), as_json)
+        is_curve = bool(effects or len(values.sizes or ()) > 1)
+        if replicates or (plot and not is_curve) or (se and is_curve):
+            raise RecaptureError(
+                "--replicates needs --null. --plot needs that, --effect or several sizes; and "
+                "--se none."
+            )
+        if is_curve:
+            _curves(planned, fitted(model), effects, values.sizes, derive or [], plot, as_json)
+        else:
+            _precision(planned, fitted(model), derive or [], pairs("--se", se), as_json)
         return
     if se or derive:
         raise RecaptureError("--se and --derive are for precision, so leave out --null.")
-
-    def planned(effect: float = 0) -> Any:
-        return values.scenario(family, truth, design, model_options, effect)
-
     with connected(scheduler) as executor:
         result = tests.power(
-            planned if effects else planned(),
+            planned,
             (lambda own: fitted(with_effect(null, own))) if effects else fitted(null),
             fitted(model),
             effects=effects,
@@ -99,6 +108,26 @@ def power(
         as_json,
     )
     save_plot(plot, "power", result)
+
+
+def _curves(
+    scenario: Any,
+    model: Any,
+    effects: Any,
+    sizes: Any,
+    derive: list[str],
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    from recapture import text
+    from recapture.planning.precision import FORMATS, precision_curves
+
+    table = precision_curves(scenario, model, effects=effects, sizes=sizes, derive=derive)
+    if as_json:
+        print_json({"estimates": table})
+    else:
+        print(text.plain_table(table, FORMATS))
+    save_plot(plot, "precision", table)
 
 
 def _precision(
@@ -158,7 +187,7 @@ def study(
     )
     fitted = [model_options.model(kind, own, conditional or None) for own in models or [""]]
     settings: dict[str, Any] = vars(sampling) | {"prior": pairs("--prior", sampling.prior)}
-    with connected(scheduler) as executor:
+    with _resumable(out), connected(scheduler) as executor:
         result = simulation_study(
             scenario,
             fitted,
@@ -178,6 +207,19 @@ def study(
         "failed": result.failed,
     }
     _show(result, document | {"summary": result.summary}, as_json)
+
+
+@contextmanager
+def _resumable(out: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        warn(
+            f"Stopped. The same command resumes from {out}."
+            if out
+            else "Stopped. With --out, a study can resume."
+        )
+        raise
 
 
 def _show(result: Any, document: dict[str, Any], as_json: bool) -> None:

@@ -147,12 +147,15 @@ class Plan:
             return float(replicator.caught.sum())
         return float(replicator.caught @ replicator.simulator.chances_of_capture(self.coefficients))
 
-    def expected_and_weight(self) -> tuple[Histories, float]:
-        """The expected counts; and if a sample stands in for them, what its animals weigh."""
+    def expected_and_weight(self, scale: float = 1) -> tuple[Histories, float]:
+        """The expected counts; and if a sample stands in for them, what its animals weigh.
+
+        The sample then serves studies up to `scale` times this size.
+        """
         with suppress(TooManyHistories):
             if len((data := self.draw(None)).counts) <= _MOST_HISTORIES:
                 return data, 0.0
-        times = max(math.ceil(_SAMPLED / self.expected_animals()), _LEAST_TIMES)
+        times = math.ceil(max(_SAMPLED / self.expected_animals(), _LEAST_TIMES * scale))
         data = self.draw(np.random.default_rng(0), times)
         note = (
             f"The histories are too many to list, so a sample {times:,} times the size stands in "

@@ -38,6 +38,7 @@ class Quantities(ABC):
     has_prior = True  # whether draws of the coefficients from their prior give its own
     is_linear = False  # whether working values are linear in the coefficients
     intervals_differ = False  # Its values are for one unit of time, and some intervals are not.
+    is_of_occasions = False  # It applies on occasions, and not over intervals.
     exposure = 1.0  # the power that a probability is raised to in the likelihood, typically
 
     @abstractmethod
@@ -94,6 +95,7 @@ class ParameterCells(Quantities):
             self.exposure = binding.data.typical_interval
             self.intervals_differ = not np.isin(binding.data.intervals, (0, 1)).all()
         self._binding, self._predictor = binding, predictor
+        self.is_of_occasions = predictor.layout.when >= When.OCCASION
 
     def times(self) -> list[int]:
         binding, layout = self._binding, self._predictor.layout

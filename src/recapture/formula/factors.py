@@ -32,6 +32,11 @@ class Factor(ABC):
         """Whether it needs evaluating for each animal, and not for each cell."""
         return bool(self.variables) and all(variable.is_continuous for variable in self.variables)
 
+    @property
+    def learns_from_animals(self) -> bool:
+        """Whether its columns depend on which animals there are, as a centred covariate's do."""
+        return False
+
     @abstractmethod
     def learn(self, cells: Cells, weights: Array) -> None:
         """Take levels, means and knots from the cells of the study."""
@@ -59,6 +64,10 @@ class Written(Factor):
         self.is_categorical = self._expression.outer_function == "C"
         self._bare = self.variables[0] if is_name else None
         self._check_words()
+
+    @property
+    def learns_from_animals(self) -> bool:
+        return bool(self._learnt) and any(v.of_animal or v.of_class for v in self.variables)
 
     def _check_words(self) -> None:
         """A misspelt level in a comparison would only ever be false."""

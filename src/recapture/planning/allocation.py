@@ -1,8 +1,8 @@
 """How many animals to catch and to classify (Premarathna, Schwarz and Jones 2018, 2.4.8)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from recapture.arrays import Array
 from recapture.errors import ModelError, listing, option, suggestion
 from recapture.planning.information import Guesses
 from recapture.planning.optimum import Design, Problem
+from recapture.planning.precision import FEW_RECAPTURES
 from recapture.reports import Report
 
 _MOST_OCCASIONS, _MOST_CATEGORIES = 14, 20
-_FEW_RECAPTURES = 20
+_HOPELESS = 10  # a CV that is shown as infinite
+_OFF_BY, _FRAGILE = 1.5, 2.0  # A guess off by the first may multiply the SE by the second.
 _PERCENT, _WHOLE = "{:.1%}".format, "{:,.0f}".format
 _FORMATS = {
     **dict.fromkeys(("capture", "classify", "new", "se", "best_se"), _WHOLE),
@@ -33,6 +35,7 @@ class Allocation(Report):
 
     _problem: Problem
     _design: Design
+    _notes: tuple[str, ...] = ()
 
     @property
     def capture(self) -> list[int]:
@@ -79,7 +82,7 @@ class Allocation(Report):
             raise ModelError(
                 f"Only new animals are classified, and {listing(map(_WHOLE, new))} are expected."
             )
-        return replace(self, _design=design)
+        return replace(self, _design=design, _notes=())
 
     def sensitivity(self, factor: float = 1.5) -> pd.DataFrame:
         """What happens if each guess in turn is too high or too low by a factor.
@@ -90,22 +93,24 @@ class Allocation(Report):
         if not 1 < factor < np.inf:
             raise ModelError(f"The factor by which guesses are off is above 1, not {factor}.")
         rows = []
-        for name, value, guesses in _other_guesses(self._problem.guesses, factor):
-            problem = replace(self._problem, guesses=guesses)
+        for name, value, guesses in self._problem.guesses.others(factor):
+            problem = self._problem.under(guesses)
             se, best = problem.se(self._design), problem.most_precise(self.cost, self._design)
+            se = np.inf if se > _HOPELESS * guesses.wanted else se
             least = np.fmin(se, problem.se(best) if best else np.nan)
             rows.append((name, value, se, se / guesses.wanted, least, se / least - 1))
         return pd.DataFrame(rows, columns=["guess", "value", "se", "cv", "best_se", "loss"])
 
     @property
     def warnings(self) -> list[str]:
-        few = [name for name, count in self.recaptures.items() if count < _FEW_RECAPTURES]
+        few = [name for name, count in self.recaptures.items() if count < FEW_RECAPTURES]
         if not few:
-            return []
+            return list(self._notes)
         return [
-            f"Under {_FEW_RECAPTURES} recaptures are expected of {listing(few)}, so the real "
+            *self._notes,
+            f"Under {FEW_RECAPTURES} recaptures are expected of {listing(few)}, so the real "
             "error may "
-            "be much larger than this large-sample one. Check it with a simulation study."
+            "be much larger than this large-sample one. Check it with a simulation study.",
         ]
 
     def _parts(self) -> list[Any]:
@@ -125,33 +130,6 @@ class Allocation(Report):
 
 def sensitivity_text(table: pd.DataFrame) -> str:
     return "If a guess is off\n\n" + text.plain_table(table, _FORMATS)
-
-
-def _other_guesses(guesses: Guesses, factor: float) -> Iterator[tuple[str, float, Guesses]]:
-    ways, names = (1 / factor, factor), guesses.categories
-    for way in ways:
-        yield (
-            "abundance",
-            guesses.abundance * way,
-            replace(guesses, abundance=guesses.abundance * way),
-        )
-    # Of two categories, the second would only repeat the first.
-    varied = list(enumerate(names[:1] if len(names) == 2 else names))
-    for (row, name), way in product(varied, ways):
-        shares = guesses.shares * np.where(np.arange(len(names)) == row, way, 1)
-        yield (
-            f"share of {name}",
-            shares[row] / shares.sum(),
-            replace(guesses, shares=shares / shares.sum()),
-        )
-    for (row, name), time, way in product(varied, range(guesses.occasions), ways):
-        ratios = guesses.catchability.copy()
-        ratios[row, time] *= way
-        yield (
-            f"catchability of {name} on {time + 1}",
-            ratios[row, time],
-            replace(guesses, catchability=ratios),
-        )
 
 
 def _numbers(name: str, given: Any, size: int, must_be_positive: bool = False) -> Array:
@@ -236,8 +214,25 @@ def allocate(
         float(_numbers("fixed_cost", fixed_cost, 1)[0]),
     )
     if cv is not None:
-        return _cheapest(problem, float(_numbers("cv", cv, 1, True)[0]))
-    return _most_precise(problem, float(_numbers("budget", budget, 1)[0]))
+        return _robust(problem, partial(_cheapest, cv=float(_numbers("cv", cv, 1, True)[0])))
+    return _robust(problem, partial(_most_precise, budget=float(_numbers("budget", budget, 1)[0])))
+
+
+def _robust(problem: Problem, search: Callable[[Problem], Allocation]) -> Allocation:
+    """If categories are guessed to be equally catchable, it seems best to classify none. But the
+    analysis cannot know that they are, and then has no estimate.
+    """
+    found = search(problem)
+    hedges = tuple(own for _, _, own in problem.guesses.other_catchabilities(_OFF_BY))
+    if not any(problem.under(own).se(found._design) > _FRAGILE * found.se for own in hedges):
+        return found
+    found = search(replace(problem, hedges=hedges))
+    note = (
+        "The best design for exactly these guesses classifies so few that it fails if the "
+        "catchabilities are a little off. This one does best on average with each off by "
+        f"{_OFF_BY:g}."
+    )
+    return replace(found, _notes=(*found._notes, note))
 
 
 def _most_precise(problem: Problem, budget: float) -> Allocation:
@@ -257,6 +252,11 @@ def _most_precise(problem: Problem, budget: float) -> Allocation:
             "with "
             f"{fewest:.2g} recaptures expected of the rarest category.{hint}"
         )
+    if budget - found.cost > max(
+        0.01 * budget, 2 * problem.capture_cost.max() + 2 * problem.classify_cost.max()
+    ):
+        note = "The budget is more than is needed to catch nearly all that can be caught."
+        return replace(found, _notes=(note,))
     return found
 
 

@@ -4,8 +4,10 @@ A search needs it thousands of times, so it is in closed form here. Were N Poiss
 the histories would be independent; Sandland and Cormack (1984) give the step to a fixed N.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -38,6 +40,29 @@ class Guesses:
     def most_caught(self) -> Array:
         """On each occasion, the catch at which some category is caught to the last animal."""
         return self.abundance * (self.shares @ self.catchability) / self.catchability.max(axis=0)
+
+    def other_catchabilities(self, factor: float) -> Iterator[tuple[str, float, "Guesses"]]:
+        """Each ratio in turn too low and too high: its name, its value, and the guesses then."""
+        for row, time, way in product(self._varied, range(self.occasions), (1 / factor, factor)):
+            ratios = self.catchability.copy()
+            ratios[row, time] *= way
+            name = f"catchability of {self.categories[row]} on {time + 1}"
+            yield name, ratios[row, time], replace(self, catchability=ratios)
+
+    def others(self, factor: float) -> Iterator[tuple[str, float, "Guesses"]]:
+        """The same for every guess."""
+        for size in (self.abundance / factor, self.abundance * factor):
+            yield "abundance", size, replace(self, abundance=size)
+        for row, way in product(self._varied, (1 / factor, factor)):
+            shares = self.shares * np.where(np.arange(len(self.shares)) == row, way, 1)
+            shares /= shares.sum()
+            yield f"share of {self.categories[row]}", shares[row], replace(self, shares=shares)
+        yield from self.other_catchabilities(factor)
+
+    @property
+    def _varied(self) -> range:
+        """Of two categories, the second would only repeat the first."""
+        return range(1 if len(self.shares) == 2 else len(self.shares))
 
     def chances(self, capture: Array) -> Array:
         return capture / self.abundance * self.catchability / (self.shares @ self.catchability)

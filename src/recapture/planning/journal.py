@@ -1,5 +1,6 @@
 """A simulation study's finished replicates on disk, so that it can go on after an interruption."""
 
+import hashlib
 import json
 import math
 from importlib.metadata import version
@@ -32,7 +33,8 @@ class Journal:
     """Lines of JSON: the settings, and then a replicate to a line in any order."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._study = path, ""
+        self.is_of_this_version = True
         self.settings: dict[str, Any] | None = None
         self.replicates: dict[int, dict[str, Any]] = {}
         try:
@@ -53,8 +55,12 @@ class Journal:
                 f"{self._path} is from a later version of recapture. Upgrade to use it."
             )
         self.settings = header["settings"]
+        self.is_of_this_version = header.get("version") == version("recapture")
+        own_lines = {"study": _digest(self.settings)}.items()
         self.replicates = {
-            own["replicate"]: own for own in entries if {"replicate", "fits"} <= set(own)
+            own["replicate"]: {"replicate": own["replicate"], "fits": own["fits"]}
+            for own in entries
+            if own_lines <= own.items() and {"replicate", "fits"} <= set(own)
         }
 
     def begin(self, settings: dict[str, Any]) -> None:
@@ -68,13 +74,17 @@ class Journal:
             }
             self._write(_line(header), is_first=True)
         elif changed := [key for key in settings if settings[key] != self.settings.get(key)]:
+            were = (f"{key} (was {json.dumps(self.settings.get(key))[:120]})" for key in changed)
             raise DataError(
-                f"{self._path} holds a study with other settings: {listing(changed)}. To resume "
+                f"{self._path} holds a study with other settings: {listing(were)}. To resume "
                 "it, use those. For a new study, give another file."
             )
 
+        self._study = _digest(settings)
+
     def add(self, entry: dict[str, Any]) -> None:
-        self._write(self._lead + _line(entry))
+        """Each line names its study, in case another has since taken over the file."""
+        self._write(self._lead + _line(entry | {"study": self._study}))
         self._lead = b""
 
     def _write(self, content: bytes, is_first: bool = False) -> None:
@@ -86,6 +96,10 @@ class Journal:
                     file.write(content)
         except OSError as error:
             raise DataError(f"{self._path}: cannot be written ({error.strerror}).") from None
+
+
+def _digest(settings: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _entry(line: bytes) -> dict[str, Any]:

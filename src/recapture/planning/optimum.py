@@ -1,7 +1,7 @@
 """The search for the best numbers of animals to catch and to classify."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ class Problem:
     capture_cost: Array
     classify_cost: Array
     fixed_cost: float
+    hedges: tuple[Guesses, ...] = ()  # other guesses, under which a design must do well too
 
     @property
     def limits(self) -> Array:
@@ -42,6 +43,14 @@ class Problem:
         return self.guesses.se(
             design.capture, (design.classify / self.new(design.capture)).clip(max=1)
         )
+
+    def under(self, guesses: Guesses) -> "Problem":
+        return replace(self, guesses=guesses, hedges=())
+
+    def risk(self, design: Design) -> float:
+        """The SE; or with hedges, its root mean square over all the guesses, if that is more."""
+        errors = [self.se(design), *(self.under(own).se(design) for own in self.hedges)]
+        return max(errors[0], float(np.sqrt(np.nanmean(np.square(errors)))))
 
     def _design(self, x: Array) -> Design:
         """From the logs of the catches, and the shares classified."""
@@ -95,12 +104,12 @@ class Problem:
         """In fractions of animals. With a design `near` the answer, that is the only start."""
         starts = self._starts(budget - self.fixed_cost)
         starts = [Design(near.capture.clip(1, self.limits), near.classify)] if near else starts
-        return self._least(self.se, self.cost, budget, starts)
+        return self._least(self.risk, self.cost, budget, starts)
 
     def cheapest(self, se: float) -> Design | None:
         # Enough for about 1 / cv^2 recaptures.
         catch = 2 * np.sqrt(self.guesses.abundance) * self.guesses.wanted / se
-        return self._least(self.cost, self.se, se, self._starts(catch * self.capture_cost.mean()))
+        return self._least(self.cost, self.risk, se, self._starts(catch * self.capture_cost.mean()))
 
     def _one_more(self, design: Design) -> Iterator[Design]:
         """One more caught, classified, or both."""
@@ -117,9 +126,9 @@ class Problem:
         """Round down, then add what buys most, while the budget lasts and `se` is not reached."""
         capture = np.floor(design.capture + 1e-9).clip(1)
         design = Design(capture, np.floor(np.minimum(design.classify, self.new(capture)) + 1e-9))
-        while (error := self.se(design)) > se:
+        while (error := self.risk(design)) > se:
             gains = [
-                ((error - self.se(own)) / max(self.cost(own) - self.cost(design), 1e-12), own)
+                ((error - self.risk(own)) / max(self.cost(own) - self.cost(design), 1e-12), own)
                 for own in self._one_more(design)
                 if self.cost(own) <= budget
             ]

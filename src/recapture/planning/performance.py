@@ -34,7 +34,11 @@ def performance(rows: Sequence[Row]) -> Row:
     rmse, rmse_error = _root(*_mean((values - true) ** 2))
     mean_se, se_error = _mean(se[has_interval])
     covers = ((lower <= true) & ~(upper < true))[has_interval]
-    coverage, coverage_error = (math.nan,) * 2 if math.isnan(true) else _mean(1.0 * covers)
+    coverage = coverage_error = math.nan
+    if len(covers) and not math.isnan(true):
+        # With one more of each outcome, a coverage of 0 or 1 does not seem exact.
+        coverage, guarded = float(covers.mean()), (covers.sum() + 1) / (len(covers) + 2)
+        coverage_error = math.sqrt(guarded * (1 - guarded) / len(covers))
     return {
         "truth": true,
         "mean": mean,

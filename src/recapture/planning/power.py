@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,20 @@ from scipy.special import chdtri, chndtr, chndtrinc
 
 from recapture import jobs
 from recapture.assessment.likelihood_ratio import likelihood_ratio
+from recapture.assessment.nesting import nesting
 from recapture.data.histories import Histories
 from recapture.errors import DataError, ModelError
+from recapture.formula.clock import Start
 from recapture.inference.estimates import Row
 from recapture.inference.fit import Fit
 from recapture.model import Model
-from recapture.planning.precision import chosen_model, fitted, for_expected_counts
+from recapture.planning.precision import (
+    check_lists,
+    chosen_model,
+    few_recaptures,
+    fitted,
+    for_expected_counts,
+)
 from recapture.planning.scenario import Scenario
 from recapture.planning.study import check_replicates
 from recapture.reports import Report
@@ -28,6 +36,7 @@ _FORMATS = {
     **dict.fromkeys(("size", "size_needed"), "{:,.0f}".format),
 }
 _NO_EFFECT = 1e-10  # noncentrality for each animal
+_CLEAR = 400  # A sample's noncentrality has a relative error of 2 over its root.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,8 +75,8 @@ class _Test:
 
 def power(
     scenario: Scenario | Callable[[float], Scenario],
-    null: Model | Callable[[float], Model],
-    model: Model | None = None,
+    null: Model | str | Callable[[float], Model | str],
+    model: Model | str | None = None,
     *,
     effects: Sequence[float] | None = None,
     sizes: Sequence[float] | None = None,
@@ -89,57 +98,97 @@ def power(
     """
     if not 0 < alpha < target < 1:
         raise ModelError(f"The level ({alpha:g}) and a higher power ({target:g}) lie from 0 to 1.")
-    if (effects is not None and len(effects) > 0) != (callable(scenario) or callable(null)):
-        raise ModelError("Effects go with a scenario or a null model that is a function of one.")
+    check_lists(effects, sizes, callable(scenario) or callable(null))
     check_replicates(replicates, seed, least=0)
-    rows, tests, notes, title = list[Row](), list[_Test](), list[str](), ""
+    rows, tests, notes, titles = list[Row](), list[_Test](), list[str](), list[str]()
     for effect in [None] if effects is None else effects:
         planned: Any = scenario(effect or 0) if callable(scenario) else scenario
-        reduced, general = (
-            null(effect or 0) if callable(null) else null,
-            chosen_model(planned, model),
-        )
-        verdict, data = _on_expected_counts(planned, chosen_model(planned, reduced), general, notes)
-        title = title or f"{verdict['reduced']} against {verdict['general']}"
-        df, critical = int(verdict["df"]), float(chdtri(verdict["df"], alpha))
-        unit = verdict["statistic"] / data
-        needed = (
-            float(chndtrinc(critical, df, 1 - target)) / unit if unit > _NO_EFFECT else math.inf
-        )
-        for size in [planned.size] if sizes is None else np.atleast_1d(sizes).tolist():
+        reduced = chosen_model(planned, null(effect or 0) if callable(null) else null)
+        general = chosen_model(planned, model)
+        wanted = [planned.size] if sizes is None else np.atleast_1d(sizes).tolist()
+        signal = _signal(planned, reduced, general, sizes is not None, wanted, notes)
+        titles.append(signal.title)
+        critical = float(chdtri(signal.df, alpha))
+        needed = signal.size_for(float(chndtrinc(critical, signal.df, 1 - target)))
+        for size in wanted:
             tests.append(_Test(planned.with_size(size), reduced, general, critical))
-            rows.append(
-                ({} if effect is None else {"effect": float(effect)})
-                | {"size": float(size), "df": df, "noncentrality": unit * size}
-                | {
-                    "power": 1 - float(chndtr(critical, df, unit * size)),
-                    "size_needed": np.ceil(needed),
-                }
-            )
+            noncentrality = signal.per_animal * size
+            row = {"size": float(size), "df": signal.df, "noncentrality": noncentrality}
+            row |= {
+                "power": 1 - float(chndtr(critical, signal.df, noncentrality)),
+                "size_needed": needed,
+            }
+            rows.append(row if effect is None else {"effect": float(effect)} | row)
     if replicates:
         seed = secrets.randbelow(10**9) if seed is None else seed
         rows = [
             a | b for a, b in zip(rows, _simulated(tests, replicates, seed, executor), strict=True)
         ]
+    title = titles[0] + ", at the first effect" * (len(set(titles)) > 1)
     return Power(
         alpha, target, seed if replicates else None, rows, title, tuple(dict.fromkeys(notes))
     )
 
 
-def _on_expected_counts(
-    scenario: Scenario, null: Model, model: Model, notes: list[str]
-) -> tuple["pd.Series[Any]", float]:
-    """The test, and the number of animals that its statistic is for."""
-    data, weight = scenario._plan.expected_and_weight()
+class _Signal(NamedTuple):
+    """A test on expected counts."""
+
+    title: str
+    df: int
+    per_animal: float  # noncentrality
+    can_scale: bool
+
+    def size_for(self, noncentrality: float) -> float:
+        if not self.can_scale:
+            return math.nan
+        is_there = self.per_animal > _NO_EFFECT
+        return float(math.ceil(noncentrality / self.per_animal)) if is_there else math.inf
+
+
+def _signal(
+    scenario: Scenario,
+    null: Model,
+    model: Model,
+    has_sizes: bool,
+    sizes: list[float],
+    notes: list[str],
+) -> _Signal:
+    can_scale = not (null._spec.mentions("N") or model._spec.mentions("N"))
+    if has_sizes and not can_scale:
+        raise ModelError(
+            "Another size means another N, and a model fixes N. Give the abundance instead."
+        )
+    data, weight = scenario._plan.expected_and_weight(max(max(sizes) / scenario.size, 1))
     null, model = for_expected_counts(null, model)
     fits = fitted(null, data, must_be_free=False), fitted(model, data)
-    verdict = likelihood_ratio(*fits)
+    if fits[0].n_params == fits[1].n_params or not any(
+        nesting(a._binding, b._binding).value for a, b in (fits, fits[::-1])
+    ):
+        raise ModelError(
+            f"The null model {fits[0].name} is not a special case of {fits[1].name} with fewer "
+            "parameters. Give the general model too, and true values with --true, not --fix."
+        )
+    test = likelihood_ratio(*fits)
+    notes += few_recaptures(fits[0], min(sizes) / data.animals)
+    if null._spec.start is Start.STUDY:
+        notes.append(
+            "A size is the number of animals caught, at the same p: another size means another N. "
+            "To see what more effort does in one population, vary p."
+        )
     if fits[0].n_params > fits[1].n_params:
         raise ModelError(f"The null model {fits[0].name} is the more general one. Swap the two.")
     # A sample that stands in for the expected counts adds its own chi-square.
-    verdict["statistic"] = max(verdict["statistic"] - weight * verdict["df"], 0)
-    notes += [*data.notes, *([f"In the test, {verdict['note']}."] if verdict["note"] else [])]
-    return verdict, float(data.animals)
+    statistic = max(test["statistic"] - weight * test["df"], 0)
+    notes += [f"In the test, {test['note']}."] if test["note"] else []
+    if weight:
+        notes.append(
+            "The histories are too many to list, so a large sample stands in for their expected "
+            "counts. A power may be off by 0.03. A size needed is left out where it could be off "
+            "by over a tenth; give a larger size to find it."
+        )
+    can_scale &= statistic >= _CLEAR * weight
+    title = f"{test['reduced']} against {test['general']}"
+    return _Signal(title, int(test["df"]), statistic / data.animals, can_scale)
 
 
 def _comparable(null: Model, model: Model, data: Histories) -> tuple[Fit, Fit]:

@@ -1,25 +1,34 @@
 """Precision and bias by expected values (Devineau, Choquet and Lebreton 2006)."""
 
 import math
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from recapture import text
 from recapture.data.reading import Names
 from recapture.engine.derived import Derived
-from recapture.errors import ModelError
+from recapture.errors import ModelError, RecaptureWarning
+from recapture.families.base import Family
 from recapture.formula.clock import Start
 from recapture.inference.estimates import FIGURES, Row
 from recapture.inference.fit import Fit
+from recapture.inference.result import row_name
 from recapture.model import Model
 from recapture.planning.scenario import Scenario
 from recapture.planning.tables import keyed_table
 from recapture.planning.truth import Truth
 from recapture.reports import Report
 
-_FORMATS = dict.fromkeys(("truth", "bias"), text.rounded) | {"cv": "{:.1%}".format}
+FEW_RECAPTURES = 20
+FORMATS = dict.fromkeys(("truth", "bias"), text.rounded) | {
+    "cv": "{:.1%}".format,
+    "size": "{:,.0f}".format,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +46,7 @@ class Precision(Report):
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.fit.data.notes, *self.fit.warnings]
+        return [*self.fit.data.notes, *few_recaptures(self.fit), *self.fit.warnings]
 
     def size_for(self, what: str, *, se: float) -> int:
         """The animals to mark, in the scenario's proportions, to estimate something to an SE.
@@ -51,19 +60,21 @@ class Precision(Report):
         ((table, rows),) = self.fit._choose(what)
         if any(own.is_count for own in (table.sources if isinstance(table, Derived) else [table])):
             raise ModelError(
-                f"{what} is a number of animals, and more animals would change it. Try other "
-                "values of p instead, or allocate."
+                f"{what} is a number of animals, so it is effort that makes it precise, and not a "
+                "larger population. See how its SE falls as p rises: give p(effect) and --effect "
+                "(precision_curves in Python)."
             )
         errors = self.fit._estimate(table).se[list(rows)]
         if not (errors > 0).all():
-            raise ModelError(f"{what} is fixed, confounded or on a boundary, so it has no SE.")
+            cell = row_name(table.keys[rows[int((errors > 0).argmin())]])
+            raise ModelError(f"{cell} is fixed, confounded or on a boundary, so it has no SE.")
         return math.ceil(self.scenario.size * (errors.max() / se) ** 2 - 1e-6)
 
     def _parts(self) -> list[Any]:
         return [
             f"{self.fit.model.family}: {self.fit.name}\nBy expected values, for "
             f"{text.count(round(self.scenario.size))} animals",
-            (self.estimates, _FORMATS),
+            (self.estimates, FORMATS),
         ]
 
 
@@ -82,7 +93,9 @@ def _figures(row: Row) -> Row:
     }
 
 
-def precision(scenario: Scenario, model: Model | None = None, *, derive: Names = ()) -> Precision:
+def precision(
+    scenario: Scenario, model: Model | str | None = None, *, derive: Names = ()
+) -> Precision:
     """Fit a model to a scenario's expected counts.
 
     Args:
@@ -96,7 +109,58 @@ def precision(scenario: Scenario, model: Model | None = None, *, derive: Names =
     return Precision(scenario, fit, Truth(scenario._plan).rows(fit, expressions, 0.95))
 
 
-def chosen_model(scenario: Scenario, model: Model | None) -> Model:
+def precision_curves(
+    scenario: Scenario | Callable[[float], Scenario],
+    model: Model | str | None = None,
+    *,
+    effects: Sequence[float] | None = None,
+    sizes: Sequence[float] | None = None,
+    derive: Names = (),
+) -> pd.DataFrame:
+    """The estimates of `precision` for each `effect` and `size`, which are as for `power`."""
+    check_lists(effects, sizes, callable(scenario))
+    tables, notes = [], dict[str, None]()
+    for effect in [None] if effects is None else effects:
+        planned = scenario(effect or 0) if callable(scenario) else scenario
+        for size in [None] if sizes is None else np.atleast_1d(sizes).tolist():
+            found = precision(
+                planned if size is None else planned.with_size(size), model, derive=derive
+            )
+            keys = ({} if effect is None else {"effect": effect}) | {
+                "size": size or found.scenario.size
+            }
+            table = found.estimates.rename(columns={key: f"{key}_" for key in keys})
+            tables.append(table.assign(**keys)[[*keys, *table]])
+            notes |= dict.fromkeys(found.warnings)
+    for note in notes:
+        warnings.warn(note, RecaptureWarning, stacklevel=2)
+    return pd.concat(tables, ignore_index=True)
+
+
+def check_lists(
+    effects: Sequence[float] | None, sizes: Sequence[float] | None, has_function: bool
+) -> None:
+    if (effects is not None and len(effects) > 0) != has_function:
+        raise ModelError("Effects go with a scenario or a null model that is a function of one.")
+    if sizes is not None and not np.size(sizes):
+        raise ModelError("Give at least one size.")
+
+
+def few_recaptures(fit: Fit, scale: float = 1) -> list[str]:
+    data = fit._binding.data
+    count = scale * (data.counts @ data.seen_again)
+    if not 0 < count < FEW_RECAPTURES or data.is_tracked:
+        return []
+    return [
+        f"Only {count:.2g} animals are expected to be seen again, so these large-sample figures "
+        "may be far off. Check them with a simulation study."
+    ]
+
+
+def chosen_model(scenario: Scenario, model: Model | str | None) -> Model:
+    """Text is a model of the scenario's family."""
+    if isinstance(model, str) and isinstance(own := getattr(scenario, "model", None), Family):
+        return type(own)(model)
     if not isinstance(scenario, Scenario) or not isinstance(model, Model | None):
         raise ModelError("Give a Scenario, and then a model such as rc.CJS('phi(t) p(.)').")
     return model or scenario.model

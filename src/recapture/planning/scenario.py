@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from recapture import text
 from recapture.components.base import Component, find
@@ -84,8 +85,14 @@ class Scenario:
         if not 1 <= size < 1e15:
             raise ModelError(f"A study's size is a number of animals, not {size}.")
         study = self._plan.study
-        totals = np.floor(np.cumsum(study.counts) * size / self.size + 0.5)
-        counts = np.diff(totals, prepend=0)
+        # Rounding runs through like animals in turn, so each kind keeps its share.
+        columns = (study.covariates[name] for name in study.covariates)
+        codes = [own.factorize(sort=True)[0] for own in sorted(columns, key=pd.Series.nunique)]
+        order = np.lexsort([*codes[::-1], study.first, study.group_codes])
+        counts = np.zeros(len(order))
+        counts[order] = np.diff(
+            np.floor(np.cumsum(study.counts[order]) * size / self.size + 0.5), prepend=0
+        )
         if not counts.any():
             raise ModelError(f"A size of {size:g} is too small for this study.")
         study = replace(study, counts=counts).take(np.flatnonzero(counts))
@@ -139,7 +146,10 @@ class Scenario:
             "true model": model_settings(plan.spec),
             "true coefficients": plan.coefficients.tolist(),
             "occasions and intervals": study.intervals.tolist(),
-            "animals and covariates": hashlib.sha256(repr(parts).encode()).hexdigest(),
+            "animals and covariates": [
+                study.animals,
+                hashlib.sha256(repr(parts).encode()).hexdigest(),
+            ],
         }
 
     def __repr__(self) -> str:

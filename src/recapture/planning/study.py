@@ -30,6 +30,7 @@ from recapture.planning.study_results import (
     SimulationStudy,
 )
 from recapture.planning.truth import Truth
+from recapture.progress import unwatched
 
 _MOST_REPLICATES = 1_000_000
 _UNCONVERGED = "did not converge"
@@ -69,7 +70,7 @@ def _replicating(scenario: Scenario, method: _Method, seed: int) -> Callable[[in
                 return {"failure": _UNCONVERGED}
             rows = truth.rows(result, method.derive, method.level)
         except RecaptureError as error:
-            return {"failure": str(error)}
+            return {"failure": str(error).partition(". ")[0]}  # Its advice is for real data.
         return {
             "rows": [
                 {k: v for k, v in row.items() if k in KEPT or k not in FIGURES} for row in rows
@@ -101,7 +102,7 @@ def check_replicates(replicates: int, seed: int | None, least: int) -> None:
 
 def simulation_study(
     scenario: Scenario,
-    models: Model | Sequence[Model] | None = None,
+    models: Model | str | Sequence[Model | str] | None = None,
     *,
     replicates: int = 1000,
     seed: int | None = None,
@@ -147,6 +148,15 @@ def simulation_study(
     if journal:
         journal.begin(scenario._settings | method.settings() | {"seed": int(seed)})
     left = [number for number in range(1, replicates + 1) if number not in entries]
+    if (
+        journal
+        and (left or journal.is_of_this_version)
+        and not _repeats(scenario, method, seed, entries)
+    ):
+        raise DataError(
+            f"{out} holds replicates that no longer come out the same, so a component or the "
+            "program has changed. For a new study, give another file."
+        )
     for _, entry in jobs.run("Simulating", _replicating, (scenario, method, seed), left, executor):
         entries[entry["replicate"]] = entry
         if journal:
@@ -157,6 +167,23 @@ def simulation_study(
     if len(failures := study.failures) == replicates * len(names):
         raise ModelError(f"No replicate could be fitted. The first: {failures['cause'][0]}")
     return study
+
+
+def _repeats(scenario: Scenario, method: _Method, seed: int, entries: Mapping[int, Row]) -> bool:
+    """Whether a stored replicate comes out the same again. Settings cannot show an edit to code."""
+    fitted = (own for _, own in sorted(entries.items()) if all("rows" in f for f in own["fits"]))
+    if (then := next(fitted, None)) is None:
+        return True
+    with unwatched():
+        now = _replicating(scenario, method, seed)(then["replicate"])
+    # On another processor a sampler takes other steps.
+    errors = 1e-3 if method.prior is None else 0.3
+    return all(
+        abs(old["estimate"] - new["estimate"]) <= errors * old["se"]
+        for before, after in zip(then["fits"], now["fits"], strict=True)
+        for old, new in zip(before["rows"], after.get("rows", ()), strict=False)
+        if old["se"] and new["estimate"] is not None
+    )
 
 
 def _tried_names(scenario: Scenario, method: _Method) -> tuple[str, ...]:

@@ -54,20 +54,28 @@ class Truth:
         ]
         return values[0] if values and np.ptp(values) < 1e-12 else np.nan
 
-    def _of_table(self, table: Quantities, is_fit: bool) -> Array:
+    def _of_table(self, table: Quantities, result: Result) -> Array:
         if isinstance(table, Derived):
-            sources = {own: self._of_table(own, is_fit)[None] for own in table.sources}
+            sources = {own: self._of_table(own, result)[None] for own in table.sources}
             with np.errstate(all="ignore"):
                 return table.combine(sources)[0]
         if isinstance(table, Coefficients):
             for predictor in self._plan.binding.predictors:
                 same = Coefficients(predictor)
-                if same.keys == table.keys and predictor.design.link is table.of_link:
+                # Those caught are not the population, so their covariates have other means.
+                is_moved = not result._binding.frame.marked and any(
+                    factor.learns_from_animals for factor in predictor.design.factors
+                )
+                if same.keys == table.keys and same.of_link is table.of_link and not is_moved:
                     return same.values(self._plan.coefficients[None])[0]
             return np.full(len(table.keys), np.nan)
         # A posterior's counts by time are realised ones, which differ from study to study.
+        is_fit = isinstance(result, Fit)
         is_known = [is_fit or not (table.is_count and TIME.key in keys) for keys in table.keys]
-        return np.where(is_known, [self._of_row(k, table.is_count) for k in table.keys], np.nan)
+        # Sites count from 0, and occasions from 1.
+        shift = (result._binding.spec.by_site - self._plan.spec.by_site) * table.is_of_occasions
+        rows = (k | {TIME.key: k[TIME.key] + shift} if TIME.key in k else k for k in table.keys)
+        return np.where(is_known, [self._of_row(keys, table.is_count) for keys in rows], np.nan)
 
     def tables(self, result: Result, derive: Sequence[str] = ()) -> list[Quantities]:
         """Cells at the planned means of the covariates; slopes; products; and expressions."""
@@ -89,7 +97,7 @@ class Truth:
             if table.keys
             for row, truth in zip(
                 result._rows_of(table, level),
-                self._of_table(table, isinstance(result, Fit)),
+                self._of_table(table, result),
                 strict=True,
             )
             if row["status"] != Status.FIXED

@@ -5,7 +5,7 @@ from recapture.plots.checks import bootstrap, discrepancy, qq, residuals
 from recapture.plots.closed_forms import against_closed_forms
 from recapture.plots.covariates import covariate_distribution, covariate_fit
 from recapture.plots.parameters import covariate, estimates
-from recapture.plots.planning import allocation, power
+from recapture.plots.planning import allocation, power, precision
 from recapture.plots.profiles import profile
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "discrepancy",
     "estimates",
     "power",
+    "precision",
     "prior_and_posterior",
     "profile",
     "qq",

@@ -49,7 +49,7 @@ def _keys(table: pd.DataFrame) -> list[str]:
     return [name for name in table if name not in ("parameter", *FIGURES)]
 
 
-def _series(table: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
+def by_series(table: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
     def worded(row: pd.Series) -> str:
         parts = (f"{key} {text.label(row[key])}" for key in keys if not pd.isna(row[key]))
         return ", ".join(parts) or ("all" if keys else "")
@@ -65,7 +65,7 @@ def _dots(panel: Axes, table: pd.DataFrame) -> None:
     order = list(
         dict.fromkeys(ticks[table[along].sort_values().index] if along in _ALONG else ticks)
     )
-    series, handles = _series(table, [key for key in keys if key != along]), []
+    series, handles = by_series(table, [key for key in keys if key != along]), []
     for number, ((_, rows), (colour, marker)) in enumerate(
         zip(series, series_styles(), strict=False)
     ):
@@ -137,7 +137,7 @@ def covariate(
     table.loc[table["status"] == "confounded", ["estimate", "lower", "upper"]] = np.nan
 
     figure, panel = over_histogram(values, name, unit, weights)
-    series, handles = _series(table, [other for other in _keys(table) if other != key]), []
+    series, handles = by_series(table, [other for other in _keys(table) if other != key]), []
     for (_, rows), (colour, _) in zip(series, series_styles(), strict=False):
         panel.fill_between(
             rows[key], rows["lower"], rows["upper"], color=colour, alpha=0.15, linewidth=0

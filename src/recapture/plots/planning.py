@@ -1,15 +1,18 @@
 """Plots for planning a study."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import chdtri, chndtr
 
 from recapture import text
 from recapture.errors import ModelError
 from recapture.planning.allocation import Allocation
 from recapture.planning.optimum import Design
 from recapture.planning.power import Power
-from recapture.plots.style import COLOURS, GREY, legend, panels, series_styles, thousands
+from recapture.plots.parameters import by_series
+from recapture.plots.style import COLOURS, GREY, legend, literal, panels, series_styles, thousands
 
 _POINTS = 41
 
@@ -46,13 +49,14 @@ def _contours(panel: Axes, result: Allocation, part: str, times: list[int]) -> N
     # Levels crowd where most designs lie, not where the error soars.
     levels = np.unique([float(f"{q:.3g}") for q in np.quantile(errors, np.linspace(0.06, 0.9, 8))])
     lines = panel.contour(x, y, errors, levels, colors=COLOURS[0], linewidths=1)
-    panel.clabel(lines, fmt=text.rounded, fontsize="small")
-    if costs.min() < result.cost < costs.max():
+    for label in panel.clabel(lines, fmt=text.rounded, fontsize="small"):
+        label.set_clip_on(False)
+    if has_budget := costs.min() < result.cost < costs.max():
         panel.contour(x, y, costs, [result.cost], colors=GREY, linestyles="dashed", linewidths=1)
     handles = panel.plot([], color=COLOURS[0], linewidth=1)
     handles += panel.plot(*chosen[times], "o", color=COLOURS[1], clip_on=False)
-    handles += panel.plot([], "--", color=GREY, linewidth=1)
-    legend(panel, handles, ["SE", "design", "same cost"])
+    handles += panel.plot([], "--", color=GREY, linewidth=1) if has_budget else []
+    legend(panel, handles, ["SE", "design", "same cost"][: len(handles)])
     verb = "caught" if part == "capture" else "classified"
     panel.set(
         xlabel=f"{verb} on occasion {times[0] + 1}", ylabel=f"{verb} on occasion {times[1] + 1}"
@@ -76,6 +80,15 @@ def power(result: Power) -> Figure:
     for (_, rows), (colour, marker) in zip(curves, series_styles(), strict=False):
         rows = rows.sort_values(along)
         handles += panel.plot(rows[along], rows["power"], marker=marker, markersize=4, color=colour)
+        if not by_effect and np.isfinite(needed := rows["size_needed"].iloc[0]):
+            handles[-1].set_linestyle("none")
+            sizes = np.linspace(0, 1.2 * max(needed, rows["size"].max()), 200)
+            own = rows.iloc[0]
+            critical, per_animal = (
+                chdtri(own["df"], result.alpha),
+                own["noncentrality"] / own["size"],
+            )
+            panel.plot(sizes, 1 - chndtr(critical, own["df"], per_animal * sizes), color=colour)
         labels.append(f"{rows['size'].mean():,.0f} animals" if by_effect else "")
         if "simulated" in rows:
             errors = 1.96 * rows["simulated_se"]
@@ -85,5 +98,33 @@ def power(result: Power) -> Figure:
     panel.axhline(result.target, color=GREY, linestyle="dotted", linewidth=1)
     panel.set(xlabel="effect" if by_effect else "animals", ylabel="power", ylim=(0, 1.02))
     thousands(panel.xaxis)
+    if "simulated" in table:
+        handles = [*(handles if by_effect else ()), *panel.plot([], "o", color=GREY, mfc="white")]
+        labels = [*filter(None, labels), "simulated"]
     legend(panel, handles, labels)
+    return figure
+
+
+def precision(curves: pd.DataFrame) -> Figure:
+    """The SEs of `precision_curves` against the effect, or else the size: a panel a parameter."""
+    if not {"size", "parameter", "truth", "se"} <= set(getattr(curves, "columns", ())):
+        raise ModelError("Give the table that precision_curves made.")
+    along = "effect" if "effect" in curves and curves["effect"].nunique() > 1 else "size"
+    keys = list(curves.loc[:, "parameter":"truth"].columns[1:-1])
+    if along == "effect" and curves.groupby("effect")["size"].nunique().max() > 1:
+        keys.append("size")
+    figure, axes = panels(curves["parameter"].nunique())
+    for panel, (name, table) in zip(axes, curves.groupby("parameter", sort=False), strict=True):
+        series, handles = by_series(table, [k for k in keys if table[k].notna().any()]), []
+        for (_, rows), (colour, marker) in zip(series, series_styles(), strict=False):
+            rows = rows.sort_values(along)
+            handles += panel.plot(
+                rows[along], rows["se"], marker=marker, markersize=4, color=colour
+            )
+        panel.set(
+            xlabel=along.replace("size", "animals"), ylabel=f"SE of {literal(name)}", ylim=(0, None)
+        )
+        thousands(panel.xaxis)
+        thousands(panel.yaxis)
+        legend(panel, handles, [label for label, _ in series])
     return figure
