@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from recapture.components.capture import Capture
     from recapture.components.category import Category
     from recapture.components.covariate import Covariate
+    from recapture.components.density import Density
     from recapture.components.emigration import Emigration
     from recapture.components.entry import Entry
+    from recapture.components.growth import Growth
     from recapture.components.heterogeneity import Heterogeneity
     from recapture.components.loss import Loss
     from recapture.components.mixture import Mixture
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from recapture.components.subsample import Subsample
     from recapture.components.survival import Survival
     from recapture.components.vocabulary import Axis, Parameter, When
+    from recapture.components.walk import RandomWalk
     from recapture.data.histories import Histories
     from recapture.data.reading import read
     from recapture.data.writing import write
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
     from recapture.families.partial import PartialStratification
     from recapture.families.release import DetectionOnly, ReleaseRecapture
     from recapture.families.robust import RobustDesign
+    from recapture.forecasting.forecast import Forecast, forecast
     from recapture.inference.bayes.posterior import Posterior
     from recapture.inference.fit import Fit
     from recapture.inference.probabilities import probability_report
@@ -74,10 +78,13 @@ __all__ = [
     "ContingencyTests",
     "Covariate",
     "DataError",
+    "Density",
     "DetectionOnly",
     "Emigration",
     "Entry",
     "Fit",
+    "Forecast",
+    "Growth",
     "Heterogeneity",
     "Histories",
     "JollySeber",
@@ -95,6 +102,7 @@ __all__ = [
     "Power",
     "Pradel",
     "Precision",
+    "RandomWalk",
     "RecaptureError",
     "RecaptureWarning",
     "Recoveries",
@@ -120,6 +128,7 @@ __all__ = [
     "covariate_summary",
     "expected",
     "fit_all",
+    "forecast",
     "likelihood_ratio",
     "load",
     "paired_release",
@@ -147,7 +156,10 @@ _HOMES = {
     "components.capture": ("Capture",),
     "components.category": ("Category",),
     "components.covariate": ("Covariate",),
+    "components.density": ("Density",),
     "components.emigration": ("Emigration",),
+    "components.growth": ("Growth",),
+    "components.walk": ("RandomWalk",),
     "components.entry": ("Entry",),
     "components.heterogeneity": ("Heterogeneity",),
     "components.loss": ("Loss",),
@@ -171,6 +183,7 @@ _HOMES = {
     "families.partial": ("PartialStratification",),
     "families.release": ("DetectionOnly", "ReleaseRecapture"),
     "inference.bayes.posterior": ("Posterior",),
+    "forecasting.forecast": ("Forecast", "forecast"),
     "inference.fit": ("Fit",),
     "inference.probabilities": ("probability_report",),
     "model": ("Model",),

@@ -8,12 +8,13 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 from recapture.errors import ModelError, RecaptureError
 from recapture.progress import progress, unwatched
+from recapture.threads import one_thread
 
 Prepare = Callable[..., Callable[[Any], Any]]
 
@@ -35,7 +36,7 @@ def run(
     A result must depend on its item alone. `amounts` weigh the items in the progress bar.
     """
     amounts = amounts or [1] * len(items)
-    with progress(task, sum(amounts)) as advanced, _one_thread():
+    with progress(task, sum(amounts)) as advanced, one_thread():
         done = 0
         if executor is None:
             for done, result in enumerate(_while_quick(prepare(*arguments), items), 1):
@@ -164,23 +165,8 @@ def _prepared(job: bytes) -> Callable[[Any], Any]:
 def _do(job: bytes, parcel: bytes) -> bytes:
     import cloudpickle
 
-    _blas().limit(limits=1)  # It is not undone, as other threads of this worker may be at work.
+    one_thread()  # It is not undone, as other threads of this worker may be at work.
     with unwatched():
         return cloudpickle.dumps(
             [(p, _prepared(job)(item)) for p, item in cloudpickle.loads(parcel)]
         )
-
-
-@lru_cache(maxsize=1)
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (Its library must be loaded to be found.)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Threads change how sums are rounded, which would make a result depend on where it ran."""
-    with _blas().limit(limits=1):
-        yield

@@ -17,18 +17,29 @@ from recapture.engine.binding import Binding
 from recapture.engine.checks import as_meant, check_data, encoded
 from recapture.engine.compatibility import check_parts
 from recapture.engine.composition import compose
-from recapture.engine.generation import Plan, TrueCoefficients, chosen_animals, with_values
+from recapture.engine.generation import (
+    Plan,
+    TrueCoefficients,
+    chosen_animals,
+    typical_values,
+    with_values,
+)
 from recapture.engine.specification import Specification
 from recapture.engine.template import Animals, template
-from recapture.errors import ModelError, RecaptureWarning
+from recapture.engine.unseen.plans import plan_for
+from recapture.errors import ModelError, RecaptureWarning, listing
+from recapture.formula.notation import parameter_called
+from recapture.formula.variables import DENSITY
 from recapture.inference.bayes.anchors import anchors_for
 from recapture.inference.bayes.density import Density
-from recapture.inference.bayes.nuts import Settings, run_chains
+from recapture.inference.bayes.hierarchy import Hierarchy
+from recapture.inference.bayes.nuts import Settings, run_chains, settings_for
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.bayes.prior import Prior
 from recapture.inference.fit import Fit
 from recapture.inference.labels import Labels, switches_labels
 from recapture.inference.maximise import maximise
+from recapture.threads import one_thread
 
 
 class Model:
@@ -111,6 +122,11 @@ class Model:
 
     def _fitted(self, data: Histories | Table, starts: int | None, seed: int) -> Fit:
         binding = self._bind(data)
+        if binding.data.unseen:
+            raise ModelError(
+                f"{binding.spec.label} depends on {listing(binding.data.unseen)}, which nobody "
+                "sees, so it has no maximum-likelihood fit here. Use sample."
+            )
         maximum, remarks = maximise(binding, starts, seed)
         return Fit(self, binding, maximum, tuple(remarks), seed)
 
@@ -121,38 +137,40 @@ class Model:
         prior: Mapping[str, str] | None = None,
         seed: int | None = None,
         chains: int = 4,
-        draws: int = 1000,
+        draws: int | None = None,
         warmup: int = 500,
-        target_accept: float = 0.9,
+        target_accept: float | None = None,
     ) -> Posterior:
         """Draw from the posterior with the No-U-Turn sampler.
 
         Args:
             prior: For parameters or cells, as `{"p": "beta(2,10)", "N": "between(500,9000)"}`.
             seed: The same seed gives the same draws. If there is none, one is made and kept.
-            draws: Kept from each chain, after `warmup` that tune the sampler.
-            target_accept: Nearer to 1 means smaller steps, which cures divergences.
+            draws: Kept from each chain, after `warmup` that tune the sampler. By default 1,000,
+                or 2,000 with density.
+            target_accept: Nearer to 1 means smaller steps, which cures divergences. By default
+                0.9, or 0.95 for a hierarchical model.
         """
         seed = secrets.randbelow(10**9) if seed is None else seed
-        posterior = self._sampled(
-            data, prior or {}, Settings(seed, chains, draws, warmup, target_accept)
-        )
+        binding = self._bind(data)
+        settings = settings_for([binding.spec], seed, chains, draws, warmup, target_accept)
+        posterior = self._sampled(binding, prior or {}, settings)
         warn_of(posterior, [*posterior._faults, *posterior._doubts])
         return posterior
 
-    def _sampled(
-        self, data: Histories | Table, prior: Mapping[str, str], settings: Settings
-    ) -> Posterior:
-        binding = self._bind(data)
+    def _sampled(self, binding: Binding, prior: Mapping[str, str], settings: Settings) -> Posterior:
         if not binding.size:
             raise ModelError(
                 f"Everything in {binding.spec.label} is fixed; there is nothing to sample."
             )
         joint = Prior(anchors_for(binding, prior))
-        found = run_chains(Density(binding, joint), settings, binding.spec.label)
+        density = (Hierarchy if binding.is_hierarchical else Density)(binding, joint)
+        with one_thread():
+            found = run_chains(density, settings, binding.spec.label)
         if switches_labels(binding, prior):
-            ordered = Labels(binding).ordered(found.coefficients.reshape(-1, binding.size))
-            found = found._replace(coefficients=ordered.reshape(found.coefficients.shape))
+            draws, own = found.coefficients.reshape(-1, binding.size), binding.effects.others
+            draws[:, own] = Labels(binding.marginal).ordered(draws[:, own])
+            found = found._replace(coefficients=draws.reshape(found.coefficients.shape))
         return Posterior(self, binding, dict(prior), joint, settings, found)
 
     def simulate(
@@ -177,7 +195,7 @@ class Model:
                 by group, or a DataFrame with `cohort`, covariates and perhaps `freq`, `group` and
                 `state`. With no `state`, as many are released in each.
             abundance: The size of a closed population or a superpopulation: a number, a dict by
-                group, or a DataFrame.
+                group, or a DataFrame. With density, it is the size on the first occasion.
             coefficients: For a parameter with a formula, its coefficients in order or by term.
         """
         plan = self._plan(
@@ -204,11 +222,16 @@ class Model:
         occasion_covariates: Table | None,
     ) -> Plan:
         animals = chosen_animals(self._spec, releases, abundance)
-        spec = with_values(self._spec, values or {}, coefficients or {})
+        values, typical = typical_values(self._spec, values or {})
+        spec = with_values(self._spec, values, coefficients or {})
+        names = [*(own.name for own in spec.parameters), *spec.spreads]
+        given = {parameter_called(n, names): own for n, own in (coefficients or {}).items()}
         order = tuple(names_of("categories", categories) or ())
         study = replace(template(spec, occasions, animals, intervals), category_order=order)
         study = with_study(study, intervals, None, occasion_covariates)
-        return Plan(self._for(spec, study), study, dict(coefficients or {}))
+        if columns := {*study.covariates, *study.occasion_covariates} & {DENSITY}:
+            spec = replace(spec, shadowed=frozenset(map(str, columns)))
+        return plan_for(self._for(spec, study), study, given | typical)
 
     def __str__(self) -> str:
         return self._spec.label

@@ -12,6 +12,7 @@ from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Quantities
 from recapture.engine.reporting import listing_of, own_predictors, population, wanted_values
+from recapture.errors import ModelError
 from recapture.formula.cells import Variable
 from recapture.formula.links import LOGIT
 from recapture.inference.bayes.posterior import Posterior
@@ -49,6 +50,8 @@ def averaged(
 ) -> Iterator[list[Row]]:
     """For each parameter that all the models have, at every cell that any of them tells apart."""
     bindings = [fit._binding for fit in fits]
+    if any(binding.spec.has_density for binding in bindings):
+        raise ModelError("Models with density cannot be averaged.")
     average = _of_fits if isinstance(fits[0], Fit) else _of_posteriors
     shared = [own for p in own_predictors(bindings[0]) if (own := _shared(bindings, p.design.name))]
     wanted = wanted_values(bindings[0], [v for own in shared for v in own.variables], at)

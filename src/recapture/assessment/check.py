@@ -160,6 +160,10 @@ def check(
         )
     if isinstance(result, Fit) and not result.converged:
         raise ModelError(f"{result.name} did not converge, so its fit cannot be checked.")
+    if isinstance(result, Fit) and result._binding.effects.size:
+        raise ModelError(
+            f"{result.name} has random effects, so check its posterior: use sample, or --bayes."
+        )
     if seed is not None and seed < 0:
         raise ModelError(f"The seed must be 0 or more, not {seed}.")
     seed = secrets.randbelow(10**9) if seed is None else seed

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from recapture.components.base import find
+from recapture.components.changing import Changing
+from recapture.components.density import Superpopulation
 from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.errors import ModelError, listing, option
@@ -29,6 +32,8 @@ def _difference(one: Binding, other: Binding) -> str | None:
         return f"they were fitted to different data ({one.given!r} and {other.given!r})"
     if not np.array_equal(one.data.intervals, other.data.intervals):
         return "their data have different intervals"
+    if one.spec.has_density != other.spec.has_density:
+        return "only one has density, and so the likelihood of counts. Add density(jolly-seber)"
     if one.frame.name == other.frame.name and one.frame is not other.frame:
         return "only one of them is a robust design"
     if one.frame is not other.frame:
@@ -67,6 +72,8 @@ def _explained(binding: Binding) -> set[str]:
     """The parts of the record that a model gives a probability to."""
     data = binding.data
     explained = {step._explains for step in binding.observations if step.read(data).any()}
+    explained |= {own._choice for own in binding.spec.processes if isinstance(own, Changing)}
+    explained |= {"the total number"} if find(binding.spec.parts, Superpopulation) else set()
     is_given = any(step._given(data) is not None for step in binding.components)
     return explained | ({"the state at first capture"} if data.states and not is_given else set())
 
@@ -78,7 +85,7 @@ def predictor_called(binding: Binding, name: str) -> Predictor | None:
 def has_classes(predictor: Predictor, variables: Sequence[Variable]) -> bool:
     """Whether a parameter's cells are split by every hidden class among some variables."""
     known = dict(predictor.layout.dimensions)
-    hidden = (v for v in variables if not v.of_animal and not v.of_time)
+    hidden = (v for v in variables if v.is_hidden)
     return all(
         known.get(v.of_class or v.key) in (len(v.labels), known.get(v.of_class, 0)) for v in hidden
     )

@@ -50,6 +50,11 @@ def _dic(name: str) -> Callable[[Sequence[Posterior]], Ranking]:
         columns = {
             key: [getattr(p, key) for p in posteriors] for key in ("pd", "dic", "pv", "dic_pv")
         }
+        if np.isnan(columns[name]).any():
+            raise ModelError(
+                "Models with a random walk or growth cannot be ranked. Sample the largest, and "
+                "judge each term by its interval."
+            )
         return Ranking(name, np.array(columns[name]), columns)
 
     return rank

@@ -32,15 +32,21 @@ class Nesting(Enum):
 
 
 def nesting(reduced: Binding, general: Binding) -> Nesting:
-    names, own = ({p.design.name for p in b.predictors} for b in (general, reduced))
+    if not set(reduced.spec.effects) <= set(general.spec.effects):
+        return Nesting.NOT
+    added = set(general.spec.spreads) - set(reduced.spec.spreads)  # With an SD of 0 they are gone.
+    reduced, general = reduced.marginal, general.marginal
+    names, own = ({p.design.name for p in b.predictors} - added for b in (general, reduced))
     sources = {name: name if name in own else _SPECIAL_CASES.get(name) for name in names}
     if set(sources.values()) != own:
         return Nesting.NOT
     space = coordinates_for(reduced)
     generator = np.random.default_rng(0)
     generic = space.moved(space.origin, generator.normal(0, 0.3, reduced.size))
-    verdicts = []
-    for large in (p for p in general.predictors if not p.parameter.is_given):
+    verdicts = [Nesting.ON_BOUNDARY] if added else []
+    for large in (
+        p for p in general.predictors if p.design.name in names and not p.parameter.is_given
+    ):
         small = predictor_called(reduced, str(sources[large.design.name]))
         assert small is not None
         if not has_classes(large, small.design.variables):

@@ -11,7 +11,7 @@ from recapture.arrays import Array, as_strings, distinct_rows
 from recapture.data.histories import GROUP, UNSAMPLED
 from recapture.engine.binding import Binding
 from recapture.engine.replicates import Replicator, check_simulable
-from recapture.errors import ModelError
+from recapture.errors import ModelError, listing
 from recapture.formula.cells import Variable
 from recapture.formula.clock import COHORT, Start
 from recapture.formula.transforms import weighted_quantiles
@@ -25,6 +25,11 @@ class Strata:
 
     def __init__(self, binding: Binding, by: Sequence[str] = ()) -> None:
         check_simulable(binding)
+        if binding.data.unseen:
+            raise ModelError(
+                f"Histories have no expected counts in {binding.spec.label}, as they depend on "
+                f"{listing(binding.data.unseen)}. Check the fit of the model without it."
+            )
         self._by = by
         variables, data = binding.variables, binding.data
         chosen = [variables.built_in(GROUP)] if data.groups else []

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from recapture import __version__
-from recapture.cli import allocate, check, convert, describe, fit, plan, sample, simulate
+from recapture.cli import allocate, check, convert, describe, fit, forecast, plan, sample, simulate
 from recapture.cli.console import warn
 from recapture.errors import RecaptureError, RecaptureWarning
 
@@ -26,6 +26,7 @@ for command in (
     fit.fit,
     sample.sample,
     check.check,
+    forecast.forecast,
     simulate.simulate,
     convert.convert,
 ):

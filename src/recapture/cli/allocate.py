@@ -1,15 +1,12 @@
 """`recapture plan allocate`."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from recapture.cli.console import print_json, warn
 from recapture.cli.options import Json, numbers, pairs, valued, words
-from recapture.errors import RecaptureError
-
-PlotFile = Annotated[Path | None, valued("Draw it in a .png, .pdf or .svg file.", "FILE")]
+from recapture.cli.plotting import PlotFile, check_plot, save_plot
 
 
 def allocate(
@@ -67,21 +64,3 @@ def allocate(
     else:
         print("\n\n".join([result._text(), *map(allocation.sensitivity_text, tables.values())]))
     save_plot(plot, "allocation", result)
-
-
-def check_plot(path: Path | None) -> None:
-    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise RecaptureError(f"{path}: a plot's name ends in .png, .pdf or .svg.")
-
-
-def save_plot(path: Path | None, kind: str, result: Any) -> None:
-    if path:
-        import io
-
-        from recapture import plots
-        from recapture.data.writing import write_bytes
-
-        getattr(plots, kind)(result).savefig(
-            picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150
-        )
-        write_bytes(path, picture.getvalue())

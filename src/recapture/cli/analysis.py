@@ -70,6 +70,9 @@ class Requests:
     show_all: Annotated[
         bool, typer.Option("--all", help="Show every model, not just the best.")
     ] = False
+    by_animal: Annotated[
+        bool, typer.Option("--by-animal", help="Each animal's own effects or changing covariate.")
+    ] = False
     save: Annotated[
         Path | None, valued("Keep the results, with their data, in a file.", "FILE")
     ] = None
@@ -143,7 +146,8 @@ class Requests:
             (
                 own,
                 self._estimates(results, own, profile),
-                tables_of(own, self.level, profile, covariance),
+                tables_of(own, self.level, profile, covariance)
+                | ({"by_animal": own.by_animal()} if self.by_animal else {}),
             )
             for own in ([] if is_brief else shown)
         ]

@@ -80,6 +80,9 @@ class DataOptions:
         Path | None, valued("A file with a row for each group.", "FILE")
     ] = None
     occasion_covariates: OccasionCovariates = None
+    measurements: Annotated[
+        Path | None, valued("A file with a row for each measurement of an animal.", "FILE")
+    ] = None
     select: Annotated[
         list[str] | None, valued("Keep only some animals, as sex=Male.", "NAME=VALUES")
     ] = None
@@ -121,6 +124,7 @@ class DataOptions:
             removing=self.removing,
             group_covariates=self.group_covariates,
             occasion_covariates=occasion_table(self.occasion_covariates),
+            measurements=self.measurements,
         )
         if self.set_aside:
             write_bytes(self.set_aside, delimited(data.set_aside).encode())

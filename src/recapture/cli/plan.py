@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from recapture.cli.allocate import PlotFile, check_plot, save_plot
 from recapture.cli.analysis import Conditional, Models
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.console import print_json, warn
@@ -20,6 +19,7 @@ from recapture.cli.options import (
     pairs,
     valued,
 )
+from recapture.cli.plotting import PlotFile, check_plot, save_plot
 from recapture.cli.sample import Sampling
 from recapture.cli.scenarios import StudyDesign, TrueModel, TrueValues, has_effect, with_effect
 from recapture.errors import RecaptureError

@@ -33,9 +33,13 @@ class Sampling:
     ] = None
     seed: Annotated[int | None, typer.Option(min=0, help="For the same results again.")] = None
     chains: Annotated[int, typer.Option(help="How many chains.")] = 4
-    draws: Annotated[int, typer.Option(help="Kept from each chain.")] = 1000
+    draws: Annotated[
+        int | None, valued("Kept from each chain: 1,000, or 2,000 with density.", "N")
+    ] = None
     warmup: Annotated[int, typer.Option(help="Iterations that tune each chain.")] = 500
-    target_accept: Annotated[float, typer.Option(help="Nearer to 1 cures divergences.")] = 0.9
+    target_accept: Annotated[
+        float | None, valued("Nearer to 1 cures divergences: 0.9, or 0.95 if hierarchical.", "X")
+    ] = None
 
     def run(
         self,

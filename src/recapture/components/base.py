@@ -94,7 +94,50 @@ class Component(ABC):  # noqa: B024
         return f"{type(self).__name__}({', '.join(given)})"
 
 
-class Step(Component):
+class Part(Component):
+    """A component in its final form, which has parameters of its own."""
+
+    def guess(self, data: Encounters) -> tuple[float, ...]:
+        """A rough value of each parameter, to start the search from."""
+        return (0.5,) * len(self.parameters)
+
+    def _units(self, data: Encounters) -> tuple[float, ...]:
+        """For each parameter, a sizeable change on its link scale."""
+        return (1.0,) * len(self.parameters)
+
+    def _outcome_labels(self, data: Encounters) -> tuple[str, ...]:
+        """The labels of its shares."""
+        return ()
+
+    def _fixes(self, data: Encounters) -> list[Fix]:
+        """Values that the step itself sets."""
+        return []
+
+    def _prepared(self, data: Encounters) -> Encounters:
+        """The data, with whatever this step reads put into their record."""
+        return data
+
+    def _planned(self, study: Encounters, truth: "Truth") -> Encounters:
+        """The same for a study that is yet to be simulated."""
+        return study
+
+    def _constant(self, data: Encounters) -> float:
+        """A term of the log-likelihood that no coefficient affects."""
+        return 0.0
+
+    def remarks(self, data: Encounters) -> list[str]:
+        """Warnings about this component on these data."""
+        return []
+
+    def check(self, data: Encounters) -> None:
+        """Refuse data that this step cannot have produced."""
+
+
+class Process(Part):
+    """Parameters that no step uses. They describe something unseen that formulas depend on."""
+
+
+class Step(Part):
     """One step of a model. Likelihood and simulation both come from `probabilities`."""
 
     when: ClassVar[When]
@@ -123,48 +166,13 @@ class Step(Component):
         """Where the values are outside the range in which the step holds."""
         return False
 
-    def guess(self, data: Encounters) -> tuple[float, ...]:
-        """A rough value of each parameter, to start the search from."""
-        return (0.5,) * len(self.parameters)
-
-    def _units(self, data: Encounters) -> tuple[float, ...]:
-        """For each parameter, a sizeable change on its link scale."""
-        return (1.0,) * len(self.parameters)
-
-    def _outcome_labels(self, data: Encounters) -> tuple[str, ...]:
-        """The labels of its shares."""
-        return ()
-
-    def _fixes(self, data: Encounters) -> list[Fix]:
-        """Values that the step itself sets."""
-        return []
-
-    def _prepared(self, data: Encounters) -> Encounters:
-        """The data, with whatever this step reads put into their record."""
-        return data
-
-    def _planned(self, study: Encounters, truth: "Truth") -> Encounters:
-        """The same for a study that is yet to be simulated."""
-        return study
-
     def _given(self, data: Encounters) -> Array | None:
         """Each row's outcome, if the likelihood is conditional on it."""
         return None
 
-    def _constant(self, data: Encounters) -> float:
-        """A term of the log-likelihood that no coefficient affects."""
-        return 0.0
-
     def sample_size(self, data: Encounters) -> float | None:
         """The n of AICc and BIC, if this component sets it in place of the frame."""
         return None
-
-    def remarks(self, data: Encounters) -> list[str]:
-        """Warnings about this component on these data."""
-        return []
-
-    def check(self, data: Encounters) -> None:
-        """Refuse data that this step cannot have produced."""
 
 
 class Truth(NamedTuple):

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.components.base import Transition, Truth
+from recapture.arrays import Array
+from recapture.components.base import Component, Observation, Transition, Truth, Wording
 from recapture.components.vocabulary import At, Axis, Parameter, When
 from recapture.data.encounters import Encounters, Trait
 from recapture.data.sheet import cell_text
@@ -37,6 +38,14 @@ class Category(Transition):
     @property
     def _options(self) -> dict[str, Any]:
         return {"column": self.column} if self.column else {}
+
+    def _arranged(self, parts: list[Component], wording: Wording) -> list[Component]:
+        is_read = any(Category in part.needs for part in parts)
+        return parts if is_read or not self.column else [*parts, _Known(self.column)]
+
+    @property
+    def _choice(self) -> str:
+        return f"{self.column}(category)" if self.column else ""
 
     def _prepared(self, data: Encounters) -> Encounters:
         if not self.column or data.has_trait(self.column):
@@ -78,3 +87,30 @@ class Category(Transition):
                 f"{data.source.name}: no history names a category. Write a classified animal's "
                 "captures as its letter (M0M), and any other's as U (U0U)."
             )
+
+
+class _Known(Observation):
+    """The category, where it is known. Why it is not for others is taken not to depend on it."""
+
+    when = When.FIRST_CAPTURE
+
+    def __init__(self, column: str) -> None:
+        super().__init__()
+        self._column = column
+
+    @property
+    def _explains(self) -> str:
+        return f"the covariate {self._column}"
+
+    @staticmethod
+    def probabilities(at: At, *values: Any) -> Sequence[Any]:
+        return list(at.indicators(CATEGORY))
+
+    def _columns(self, study: Encounters) -> slice:
+        return study.trait_column(self._column)
+
+    def read(self, data: Encounters) -> Array:
+        return np.broadcast_to(data.known_categories[:, None] - 1, data.symbols.shape)
+
+    def write(self, outcomes: Array, symbols: Array, study: Encounters) -> Array:
+        return np.asarray(outcomes.max(axis=1, keepdims=True) + 1)

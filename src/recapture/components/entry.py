@@ -27,6 +27,8 @@ class Entry(Component):
     _brings_entry = True
 
     def _arranged(self, parts: list[Component], wording: Wording) -> list[Component]:
+        if self not in parts:  # Density has chosen its form.
+            return parts
         step = (EntryShares, Births)[wording.choice(("pent",), ("eta",))]
         return step()._arranged(self._replaced(parts, step()), wording)
 

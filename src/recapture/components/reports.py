@@ -13,7 +13,8 @@ from recapture.components.loss import Loss
 from recapture.components.survival import LIFE, Survival, TrueSurvival
 from recapture.components.vocabulary import At, Axis, Parameter, When
 from recapture.data.encounters import DEAD, RESIGHTED, Encounters
-from recapture.errors import ModelError
+from recapture.errors import DataError, ModelError
+from recapture.formula.notation import Fix, Selector
 
 _DEATH = Axis("death", ("recent", "past"))
 _GUESS = 0.3
@@ -31,6 +32,8 @@ class Recoveries(Component):
     def _arranged(self, parts: list[Component], wording: Wording) -> list[Component]:
         if self not in parts:  # Resightings has taken both into one step.
             return parts
+        if getattr(find(parts, Resightings), "f_when", None):
+            return parts
         if not wording.choice(("r",), ("f",)):
             return _with_reports(self._replaced(parts, _Seber()))
         if find(parts, (Resightings, _Resighting)):
@@ -47,18 +50,36 @@ class Resightings(Component):
 
     `R'` is that for one that dies and is not recovered. Beside `Recoveries`, name `f` or `nu` for
     the other form: `f` is the chance of either report, and `nu` the share that are alive.
+
+    Args:
+        f_when: An occasion covariate that is 1 in the intervals that take the form with `f`, and 0
+            in those that take `r` and `R'`.
     """
 
     _offers = ("R", "R'", "f", "nu")
     needs = (Survival,)
 
+    def __init__(self, formula: str | float | None = None, *, f_when: str | None = None) -> None:
+        super().__init__(formula)
+        self.f_when = f_when
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {"f_when": self.f_when} if self.f_when else {}
+
+    @property
+    def _choice(self) -> str:
+        return f"f_when({self.f_when})" if self.f_when else ""
+
     def _arranged(self, parts: list[Component], wording: Wording) -> list[Component]:
-        if not wording.choice(("r", "R'"), ("f",) if find(parts, Loss) else ("f", "nu")):
+        forms = ("r", "R'"), ("f",) if find(parts, Loss) else ("f", "nu")
+        if not self.f_when and not wording.choice(*forms):
             return _with_reports(self._replaced(parts, _Resighting()))
         if not find(parts, (Recoveries, _Seber)):
             raise ModelError("f and nu describe recoveries too, so they need Recoveries.")
+        step = _Seasonal(self.f_when) if self.f_when else _Either()
         others = [part for part in parts if not isinstance(part, Recoveries | _Seber)]
-        return _with_reports(self._replaced(others, _Either()))
+        return _with_reports(self._replaced(others, step))
 
 
 def _with_reports(parts: list[Component]) -> list[Component]:
@@ -179,7 +200,7 @@ class _Resighting(Report):
 class _Either(Report):
     """Barker's (1997) parameters, by equation 4.21 of Schofield (2007)."""
 
-    parameters = (Parameter("f"), Parameter("nu"), Parameter("R"))
+    parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("f"), Parameter("nu"), Parameter("R"))
     symbols = (DEAD, RESIGHTED)
     _borrows = Survival
     _doubt = (
@@ -211,3 +232,40 @@ class _Either(Report):
         recovered = (1 - lives) * _GUESS
         either = lives * _GUESS + recovered + (1 - lives) * (1 - _GUESS) * _GUESS
         return either, 1 - recovered / either, _GUESS
+
+
+class _Seasonal(_Either):
+    """In each interval one form's parameters are 0, so the chances are the sum of both forms'."""
+
+    parameters = (
+        *_Either.parameters,
+        Parameter("r"),
+        Parameter("R'"),
+        Parameter("by_f", is_given=True),
+    )
+
+    def __init__(self, column: str) -> None:
+        super().__init__()
+        self._column = column
+
+    @staticmethod
+    def _over_time(at: At, *values: Any) -> Sequence[Any]:
+        f, nu, seen, r, if_dying, by_f, survival = values
+        _, recovered, seen_dying = _Either._over_time(at, f, nu, seen, survival)
+        return seen, recovered + r, by_f * seen_dying + (1 - r) * if_dying
+
+    def _fixes(self, data: Encounters) -> list[Fix]:
+        table, times = data.occasion_covariates, np.flatnonzero(data.intervals) + 1
+        is_numeric = self._column in table and table[self._column].dtype == float
+        flags = table.groupby("time")[self._column].mean() if is_numeric else {}
+        if not all(flags.get(time) in (0, 1) for time in times):
+            raise DataError(f"f_when needs an occasion covariate '{self._column}' of 0s and 1s.")
+        fixes = []
+        for time in times:
+            unused = ("r", "R'") if flags[time] else ("f", "nu")
+            values = {**dict.fromkeys(unused, 0), "by_f": flags[time]}
+            fixes += [Fix(Selector(n, (("time", str(time)),)), v) for n, v in values.items()]
+        return fixes
+
+    def guess(self, data: Encounters) -> tuple[float, ...]:
+        return *super().guess(data), _GUESS, _GUESS, _GUESS

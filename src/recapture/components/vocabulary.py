@@ -85,6 +85,9 @@ class Parameter:
     is_steady: bool = False  # It cannot change within a session.
     is_given: bool = False  # The model works it out from the data, so users never see it.
     prior: str | None = None  # its default, if it is no probability
+    _is_quiet: bool = False  # A model's name shows it only if the user wrote it.
+    _by: str | None = None  # a term of its own that it can vary by
+    _when: When = When.START  # for that of a `Process`, which has no step to say
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from recapture.arrays import Array, as_strings
 from recapture.data.histories import CAUGHT, MISSED, Source
+from recapture.data.measurements import observers_in, tidy
 from recapture.data.records import Records
 from recapture.data.roles import Roles, how_to_name
 from recapture.data.sheet import Sheet, each_distinct, plain_name
@@ -59,6 +60,7 @@ def read_detections(sheet: Sheet, roles: Roles, occasions: int | None) -> Record
         sheet.places[first_rows],
         timing=timing,
         of_detections=True,
+        measurements=_repeated(sheet, used, animals, times, seen),
         notes=sheet.notes,
     )
 
@@ -158,6 +160,18 @@ def _removed_animals(sheet: Sheet, name: str, animals: Array, times: Array, seen
     return gone
 
 
+def _repeated(
+    sheet: Sheet, used: set[str | None], animals: Array, times: Array, seen: Array
+) -> pd.DataFrame:
+    """The numbers that change between an animal's detections, as measurements."""
+    found, observers = [], observers_in(sheet)[1]
+    for name in (own for own in sheet.columns if own not in used):
+        values = sheet.covariate(name)
+        if values.dtype == float and pd.Series(values).groupby(animals).nunique().max() > 1:
+            found.append(tidy(animals, times + 1, observers, name, np.where(seen, values, np.nan)))
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
+
+
 def _first_values(sheet: Sheet, name: str, animals: Array, times: Array) -> Array:
     rows = pd.DataFrame({"animal": animals, "time": times, "value": sheet.covariate(name)})
     by_animal = rows.sort_values(["time", "value"]).groupby("animal")["value"]
@@ -166,7 +180,7 @@ def _first_values(sheet: Sheet, name: str, animals: Array, times: Array) -> Arra
         place = sheet.source.at(sheet.places[changes[animals].argmax()])
         sheet.notes.append(
             f"{place}: '{name}' changes between the detections of this animal "
-            f"({int(changes.sum()):,} in all). Each keeps its earliest value. If it is a "
-            f"state, give {how_to_name('state', name)}."
+            f"({int(changes.sum()):,} in all). Each keeps its earliest value, unless a model has "
+            f"{name}(walk) or {name}(growth). If it is a state, give {how_to_name('state', name)}."
         )
     return by_animal.first().to_numpy()

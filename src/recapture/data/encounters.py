@@ -1,5 +1,6 @@
 """Histories as a model reads them: captures, what was seen between them, and traits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +12,7 @@ from recapture.arrays import Array, as_strings, distinct_rows
 from recapture.data.histories import CAUGHT, MISSED, UNSAMPLED, Histories
 
 DEAD, RESIGHTED = b"12"
+_NO_TABLE = pd.DataFrame()
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Encounters(Histories):
     codes: Array = field(default_factory=_nothing)  # row x trait
     traits: tuple[Trait, ...] = ()
     states: tuple[str, ...] = ()
+    # Rough values, row x occasion, of what formulas use but nobody sees. One row may serve all.
+    unseen: Mapping[str, Array] = field(default_factory=dict)
     # Known fates: an animal counts as caught while known to live, and as removed if censored.
     is_tracked: bool = False
 
@@ -82,6 +86,13 @@ class Encounters(Histories):
     def categories(self) -> tuple[str, ...]:
         labelled = [trait.values for trait in self.traits if not trait.is_measured]
         return labelled[0] if labelled else () if self.states else super().categories
+
+    @property
+    def known_categories(self) -> Array:
+        """For each row, 1 more than its category's position, or 0 if that is not known."""
+        if labelled := [i for i, trait in enumerate(self.traits) if not trait.is_measured]:
+            return self.codes[:, labelled[0]].astype(int)
+        return pd.Index(map(ord, self.categories)).get_indexer(pd.Index(self.first_symbols)) + 1
 
     @cached_property
     def record(self) -> Array:
@@ -149,6 +160,7 @@ class Encounters(Histories):
             removed=removed,
             places=places,
             covariates=pd.DataFrame(),
+            measurements=_NO_TABLE,
             study_categories=self.categories,
         )
 

@@ -54,6 +54,7 @@ class Histories:
     description: str = ""
     by_site: bool = False  # the occasions are a release, numbered 0, and then sites
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)  # of raw detections
+    measurements: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each value
     live_dead: bool = False  # Each occasion has two symbols, the second for the interval after it.
     of_detections: bool = False  # The file had a row for each, so its symbols cannot be pairs.
     # The rows whose 2 was read as a removal, if there are any.
@@ -146,7 +147,7 @@ class Histories:
     def where(self, row: int) -> str:
         return self.source.at(self.places[row])
 
-    def refuse(self, rows: Array, problem: str) -> NoReturn:
+    def refuse(self, rows: Array | np.bool_, problem: str) -> NoReturn:
         """Raise an error at the first of the rows marked True."""
         row, others = int(rows.argmax()), int(rows.sum()) - 1
         more = f" {others:,} more {'rows do' if others > 1 else 'row does'} too." if others else ""
@@ -190,8 +191,17 @@ class Histories:
         return replace(self, symbols=symbols, intervals=intervals, live_dead=False)
 
     def take(self, rows: Array) -> Self:
+        measurements = self.measurements
+        if len(measurements):
+            taken = pd.DataFrame({"was": np.arange(len(self.counts))[rows]}).reset_index(
+                names="row"
+            )
+            measurements = taken.merge(measurements.rename(columns={"row": "was"})).drop(
+                columns="was"
+            )
         return replace(
             self,
+            measurements=measurements,
             symbols=self.symbols[rows],
             counts=self.counts[rows],
             removed=self.removed[rows],

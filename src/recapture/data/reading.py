@@ -14,6 +14,7 @@ from recapture.data import events, grids, passages, study
 from recapture.data.decoding import decode, read_bytes
 from recapture.data.histories import Histories
 from recapture.data.inp import looks_like_inp, read_inp
+from recapture.data.measurements import with_measurements
 from recapture.data.records import Records, checked
 from recapture.data.sheet import Sheet
 from recapture.data.surph import looks_like_surph, read_surph
@@ -43,6 +44,7 @@ def read(
     removing: Names = (),
     group_covariates: Table | None = None,
     occasion_covariates: Table | None = None,
+    measurements: Table | None = None,
 ) -> Histories:
     """Read capture histories from a CSV, TSV, .xlsx, MARK .inp or SURPH file, or a DataFrame.
 
@@ -63,6 +65,7 @@ def read(
         removing: The sites at which a detected animal is removed.
         group_covariates: A table with a `group` column and a row for each group.
         occasion_covariates: A table with a row for each occasion or interval.
+        measurements: A table with a row for each time that an animal was measured.
     """
     groups, covariates = names_of("groups", groups), names_of("covariates", covariates)
     categories = names_of("categories", categories) or []
@@ -89,6 +92,9 @@ def read(
         group_covariates,
         occasion_covariates,
     )
+    if measurements is not None:
+        table = open_sheet(measurements, "The measurements", expected=("time", "date"))
+        data = replace(with_measurements(data, table), notes=(*data.notes, *table.notes))
     for note in data.notes:
         warnings.warn(note, RecaptureWarning, stacklevel=2)
     return data

@@ -46,6 +46,7 @@ class Records:
     of_detections: bool = False
     by_time: pd.DataFrame = field(default_factory=pd.DataFrame)  # occasion covariates
     set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
+    measurements: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def refuse(self, row: int, problem: str) -> NoReturn:
         place = self.source.at(self.places[row])
@@ -92,6 +93,7 @@ def checked(records: Records, categories: Sequence[str]) -> Histories:
         of_detections=records.of_detections,
         occasion_covariates=records.by_time,
         set_aside=records.set_aside,
+        measurements=records.measurements,
         moments=records.timing.moments,
         category_order=tuple(categories),
     )

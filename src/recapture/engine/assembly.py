@@ -5,13 +5,14 @@ from itertools import accumulate
 
 import numpy as np
 
-from recapture.components.base import Observation, Step, Transition
+from recapture.components.base import Observation, Part, Step, Transition
+from recapture.components.effects import Deviate
 from recapture.components.vocabulary import Axis, Parameter, When
 from recapture.data.encounters import Encounters
 from recapture.engine.frames import Frame
 from recapture.engine.rows import possible_times
 from recapture.engine.specification import Specification
-from recapture.engine.structure import Form, Layout, Structure
+from recapture.engine.structure import Deviation, Form, Layout, Structure
 from recapture.errors import ModelError
 from recapture.formula.clock import TIME, Start
 from recapture.formula.links import Link, link_called
@@ -50,6 +51,8 @@ def build_structure(spec: Specification, frame: Frame, data: Encounters) -> Stru
                 own,
             )
         )
+    for process in spec.processes:
+        layouts += [_layout(spec, process, p, link, axes, axes, data) for p in process.parameters]
     layouts += [Layout(p, When.START, link(p), ()) for p in frame.parameters]
     return Structure(
         axes,
@@ -59,12 +62,26 @@ def build_structure(spec: Specification, frame: Frame, data: Encounters) -> Stru
         len(frame.parameters),
         bool((data.intervals == 1).all()),
         frame.start is Start.SESSION,
+        tuple(_deviation(step, steps, layouts) for step in steps if isinstance(step, Deviate)),
     )
+
+
+def _deviation(step: Deviate, steps: list[Step], layouts: list[Layout]) -> Deviation:
+    effect, names = step.effect, [layout.parameter.name for layout in layouts]
+    layout = layouts[names.index(effect.parameter)]
+    is_drawn = layout.when is When.START or layout.parameter.outcomes == TIME.key
+    if is_drawn or (layout.parameter.outcomes and not layout.parameter.remainder):
+        raise ModelError(f"{effect.parameter} acts once on an animal, so (1|animal) cannot show.")
+    correlation = names.index(effect.tie) if effect.tie else None
+    if not any(parameter is layout.parameter for own in steps for parameter in own.parameters):
+        raise ModelError(f"{effect.parameter} cannot have an effect by animal.")
+    of, sd = names.index(effect.parameter), names.index(effect.sd)
+    return Deviation(of, sd, effect.sd, step.points, correlation)
 
 
 def _layout(
     spec: Specification,
-    step: Step,
+    step: Part,
     parameter: Parameter,
     link: Callable[[Parameter], Link],
     axes: Sequence[Axis],
@@ -79,17 +96,19 @@ def _layout(
         for axis in axes
         if axis.is_class
     ]
-    labels = step._outcome_labels(data) if parameter.outcomes not in (None, TIME.key) else ()
-    outcome = [(parameter.outcomes or "", len(labels))] if labels else []
-    if step.when is When.START:
-        return Layout(parameter, step.when, link(parameter), (*outcome, *classes), 0, (), labels)
-    is_interval = step.when < When.SESSION or parameter.of_interval
-    possible = possible_times(data, step.when)
+    when = step.when if isinstance(step, Step) else parameter._when
+    key = parameter.outcomes or parameter._by
+    labels = step._outcome_labels(data) if key not in (None, TIME.key) else ()
+    outcome = [(key or "", len(labels))] if labels else []
+    if when is When.START:
+        return Layout(parameter, when, link(parameter), (*outcome, *classes), 0, (), labels)
+    is_interval = when < When.SESSION or parameter.of_interval
+    possible = possible_times(data, when)
     possible[possible.argmax()] &= not parameter.after_first
     skipped = np.flatnonzero(~possible & spec.joins_occasions)
     return Layout(
         parameter,
-        step.when,
+        when,
         link(parameter),
         ((TIME.key, data.occasions), *outcome, *classes),
         int(not is_interval and not spec.by_site),

@@ -1,19 +1,22 @@
 """A model bound to a data set: the object that inference works on."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from recapture.arrays import distinct_rows
-from recapture.components.base import Observation, Step
+from recapture.arrays import Array, distinct_rows
+from recapture.components.base import Observation, Part
 from recapture.components.vocabulary import When
 from recapture.data.encounters import Encounters
 from recapture.data.histories import GROUP, Histories
 from recapture.engine import frames
 from recapture.engine.assembly import build_structure
 from recapture.engine.blocks import Blocking, blocking_for, spans
+from recapture.engine.compatibility import check_unseen
+from recapture.engine.effects import Effects
 from recapture.engine.likelihood import Likelihood
 from recapture.engine.linear import LinearMap, slopes_of
 from recapture.engine.own_steps import check_own_steps
@@ -37,11 +40,11 @@ class Binding:
         self.spec, self.data, self.given = spec, data, given
         self.components = spec.steps
         self.notes: list[str] = []
-        self.frame = frames.WITHOUT_ABUNDANCE[spec.start]
+        self.frame = frames.COUNTS if spec.has_density else frames.WITHOUT_ABUNDANCE[spec.start]
         self.structure = build_structure(spec, self.frame, data)
         check_own_steps(spec.steps, self.structure, data)
         self.variables = Variables(data, self.structure.terms, spec.start)
-        self._own_fixes = [fix for step in spec.steps for fix in step._fixes(data)]
+        self._own_fixes = [fix for part in spec.owners for fix in part._fixes(data)]
         designs = [self._design(layout) for layout in self.structure.layouts]
         of_capture = [
             variable
@@ -53,15 +56,17 @@ class Binding:
             GROUP,
             *(key for v in of_capture if v.key != "b" for key in v.of_animal),
         }
-        if not self.frame.marked and self._allows_abundance(of_capture):
+        check_unseen(spec, designs)
+        if not (self.frame.marked or spec.has_density) and self._allows_abundance(of_capture):
             self.frame = frames.WITH_ABUNDANCE[spec.start]
             self.structure = build_structure(spec, self.frame, data)
             designs.append(self._design(self.structure.layouts[-1]))
         self.rows = self.pooled(variable for design in designs for variable in design.variables)
         self.predictors = self._predictors(designs)
+        self.effects = Effects(self.predictors)
         self.notes += [
             *self.variables.notes,
-            *(remark for step in spec.steps for remark in step.remarks(data)),
+            *(remark for part in spec.owners for remark in part.remarks(data)),
             *(note for design in designs for note in design.notes),
         ]
 
@@ -104,16 +109,15 @@ class Binding:
         """The data's rows, pooled over everything but the given variables."""
         keys = {key for variable in variables for key in variable.of_animal}
         keys = {key for key in keys if not self.variables.is_of_history(key)}
-        keys |= {GROUP} if self.data.groups else set()
-        return self.pool(self.data, self.variables.animals(sorted(keys)))
+        return self.pool(self.data, self.variables.animals(sorted(keys | self.variables.own_keys)))
 
     def pool(self, data: Encounters, animals: Cells) -> Rows:
         return pool(data, animals, self.frame.start, self._of_capture)
 
     def _predictors(self, designs: list[Design]) -> list[Predictor]:
-        hints: list[tuple[Step | None, float, float]] = [
+        hints: list[tuple[Part | None, float, float]] = [
             (step, guess, unit)
-            for step in self.components
+            for step in self.spec.owners
             for guess, unit in zip(step.guess(self.data), step._units(self.data), strict=True)
         ]
         hints += [(None, float(self.data.animals), 1.0)] * len(self.frame.parameters)
@@ -133,11 +137,11 @@ class Binding:
         space = Space(layout, rows, design.cell_variables)
         with blaming(design.name, self.spec.formula(layout.parameter)):
             animals, counts = rows.animals.take(real), rows.data.counts[real]
-            if measured := [v.key for v in design.variables if v.of_class]:
+            if measured := [v.key for v in design.variables if v.is_explained]:
                 animals = self.variables.animals([*animals.columns, *measured])
                 counts = self.data.counts
             design.learn(animals, counts, space.used_cells)
-            columns = [column for term in design.terms for column in matrix.all_columns(term)]
+            columns = [column for term in design.all_terms for column in matrix.all_columns(term)]
             slopes = matrix.evaluate(slopes_of(columns)[0], rows.animals)
             # A bounded link must hold for every animal, which two extremes show only on a line.
             is_bounded = np.isfinite(design.link.limits).any() and slopes.shape[1] > 2
@@ -151,6 +155,33 @@ class Binding:
     @property
     def size(self) -> int:
         return self.predictors[-1].span.stop
+
+    @property
+    def width(self) -> int:
+        """Of a draw: the coefficients, and with density the population's sizes and total."""
+        return self.size + (self.data.occasions + 1) * self.spec.has_density
+
+    @property
+    def is_hierarchical(self) -> bool:
+        return bool(self.effects.size or self.data.unseen)
+
+    @cached_property
+    def marginal(self) -> "Binding":
+        """The model without its shared random effects, though with their parameters."""
+        if not self.effects.size:
+            return self
+        other = object.__new__(Binding)
+        vars(other).update({k: v for k, v in vars(self).items() if k != "likelihood"})
+        owned = spans([p.design.fixed_size for p in self.predictors])
+        other.predictors = list(map(Predictor.without_effects, self.predictors, owned))
+        other.effects = Effects([replace(p, step=None) for p in other.predictors])
+        return other
+
+    def embedded(self, marginal: Array) -> Array:
+        """All the coefficients, with every effect at 0."""
+        whole = np.zeros((*marginal.shape[:-1], self.size), dtype=marginal.dtype)
+        whole[..., self.effects.others] = marginal
+        return whole
 
     @property
     def used_variables(self) -> list[Variable]:

@@ -26,8 +26,8 @@ def encoded(spec: Specification, given: Histories) -> Encounters:
     data = Encounters.of(given)
     if data.live_dead:
         check_pairs(data)
-    for step in spec.steps:
-        data = step._prepared(data)
+    for part in spec.owners:
+        data = part._prepared(data)
     return data
 
 
@@ -40,6 +40,8 @@ def check_data(spec: Specification, data: Encounters) -> None:
         if isinstance(step, Observation) and step.letters:
             _check_letters(step, data)
         step.check(data)
+    for process in spec.processes:
+        process.check(data)
     if spec.start is Start.SESSION and not 0 < data.sessions[-1] < len(data.intervals):
         raise DataError(
             f"{data.source.name}: a robust design needs sessions. Give {option('intervals')}, with "

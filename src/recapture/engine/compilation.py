@@ -6,12 +6,14 @@ import os
 import platform
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib.version
 from jax.experimental import serialize_executable
+from jax.experimental.xla_metadata import set_xla_metadata
 from platformdirs import user_cache_path
 
 from recapture.files import write_atomically
@@ -45,6 +47,27 @@ class Compiled:
                     lowered = jax.jit(self._function, keep_unused=True).lower(*arguments)
                     self._executables[shapes] = _executable(lowered)
             return self._executables[shapes](*arguments)
+
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of small arrays, compiled whole with its gradient.
+
+    It must be elementwise arithmetic in loops: XLA crashes on a matrix product there.
+
+    XLA otherwise dispatches each operation on its own, which in a loop over scalars takes twenty
+    times as long as the arithmetic. A release that ignores this hint gives the same results.
+    """
+
+    def whole(own: Callable[..., Any], *arguments: Any) -> Any:
+        results = jax.jit(own)(*arguments)
+        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")  # type: ignore[no-untyped-call]
+
+    def pull_back(arguments: Any, slopes: Any) -> Any:
+        return jax.vjp(function, *arguments)[1](slopes)
+
+    wrapped = jax.custom_vjp(partial(whole, function))
+    wrapped.defvjp(lambda *own: (whole(function, *own), own), partial(whole, pull_back))
+    return wrapped
 
 
 def cache_folder() -> Path | None:

@@ -58,7 +58,7 @@ class Derived(Quantities):
         match node:
             case ast.Name(id=placeholder):
                 table, _ = self._inputs[self._expression.names[int(placeholder[1:])]]
-                return LOGIT if table.is_probability else table.link
+                return LOGIT if table.is_probability else LOG if table.link is LOG else IDENTITY
             case ast.Constant(value=int() | float() as number) if number > 0:
                 return LOGIT if number <= 1 else LOG
             case ast.Call(func=ast.Name(id="prod" | "mean" | "sqrt"), args=[inner]):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -38,11 +39,18 @@ def log_likelihood(structure: Structure, predictors: Any, record: Record) -> tup
     return parts.sum(), by_row
 
 
-def log_probabilities(structure: Structure, values: Sequence[Any], record: Record) -> Any:
+def log_probabilities(
+    structure: Structure, values: Sequence[Any], record: Record, log_weights: Any = None
+) -> Any:
+    """`log_weights` are for whatever else was seen of each row, given its classes."""
     shape = (*(len(axis.labels) for axis in structure.classes), len(record.count))
-    initial = _initial(structure, values, record)
+    initial, most = _initial(structure, values, record), 0.0
+    if log_weights is not None:
+        most = jax.lax.stop_gradient(log_weights.reshape(-1, shape[-1]).max(axis=0))
+        initial = {p: own * jnp.exp(log_weights - most) for p, own in initial.items()}
     stages, phases = _reachable(set(initial), _occasions(structure, values, record))
-    return log_chain({p: jnp.broadcast_to(initial.get(p, 0.0), shape) for p in phases}, stages)
+    start = {p: jnp.broadcast_to(initial.get(p, 0.0), shape) for p in phases}
+    return log_chain(start, stages) + most
 
 
 def _position(structure: Structure, axis: Any) -> int:

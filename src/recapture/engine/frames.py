@@ -88,6 +88,8 @@ def log_rising_factorial(xp: Any, start: Any, count: Any) -> Any:
 
 
 FULL = Frame("full", Start.STUDY, _with_abundance, (ABUNDANCE,))
+# A density-dependent model has a likelihood of its own. This serves to tell what it can determine.
+COUNTS = Frame("counts", Start.STUDY, _given_caught)
 WITH_ABUNDANCE = {
     Start.STUDY: FULL,
     Start.SESSION: Frame("full", Start.SESSION, _with_sessions, (ABUNDANCE,)),

@@ -29,6 +29,7 @@ from recapture.engine.specification import ABUNDANCE, Specification
 from recapture.engine.template import Animals
 from recapture.errors import DataError, ModelError, listing, option
 from recapture.formula.clock import Start
+from recapture.formula.links import IDENTITY
 from recapture.formula.notation import fixed_values, parameter_called, to_number
 from recapture.formula.variables import CATEGORY, SHORT_NAMES, STATE, TO
 
@@ -53,10 +54,28 @@ def chosen_animals(
     return wanted
 
 
+class Typical(float):
+    """A parameter's true value where its random effects are 0."""
+
+
+def typical_values(
+    spec: Specification, values: Mapping[str, float]
+) -> tuple[Mapping[str, float], dict[str, Any]]:
+    """The values that fix cells; and those that cannot, as random effects move their cells."""
+    if not spec.effects or not isinstance(values, Mapping):
+        return values, {}
+    random = {effect.parameter for effect in spec.effects}
+    names = {own: own.removeprefix("typical_") for own in values}
+    typical = {
+        names[own]: Typical(to_number(v)) for own, v in values.items() if names[own] in random
+    }
+    return {own: value for own, value in values.items() if names[own] not in typical}, typical
+
+
 def with_values(
     spec: Specification, values: Mapping[str, float], coefficients: Iterable[str]
 ) -> Specification:
-    names = offered_names(spec.components)
+    names = [*offered_names(spec.components), *spec.spreads]
     fixes = sorted((*spec.fixes, *named_fixes(values, names)), key=lambda fix: len(fix.cells.where))
     spec = replace(
         spec,
@@ -101,7 +120,7 @@ def _truth(spec: Specification, order: Sequence[str]) -> Truth:
 def planned(spec: Specification, study: Histories) -> Encounters:
     """A template as the model reads it, with its states and traits."""
     data, truth = Encounters.of(study), _truth(spec, study.category_order)
-    for step in spec.steps:
+    for step in spec.owners:
         data = step._planned(data, truth)
     return data
 
@@ -115,7 +134,7 @@ class Plan:
     given: TrueCoefficients
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, (self.spec, self.study, self.given)
+        return type(self), (self.spec, self.study, self.given)
 
     @cached_property
     def binding(self) -> Binding:
@@ -128,15 +147,18 @@ class Plan:
     @cached_property
     def coefficients(self) -> Array:
         check_simulable(self.binding)
-        names = [predictor.design.name for predictor in self.binding.predictors]
-        given = {parameter_called(name, names): values for name, values in self.given.items()}
-        return np.concatenate([_coefficients(p, given) for p in self.binding.predictors])
+        return np.concatenate([true_coefficients(p, self.given) for p in self.binding.predictors])
 
     def draw(self, generator: np.random.Generator | None, times: int = 1) -> Histories:
         """With no generator, the expected counts."""
         replicator, all_caught = self._replicator, self.binding.frame.by_session
         counts = times * replicator.caught
-        simulated = replicator.simulator.draw(self.coefficients, counts, generator, all_caught)
+        own = (
+            self.binding.effects.drawn(self.coefficients, generator)
+            if generator
+            else self.coefficients
+        )
+        simulated = replicator.simulator.draw(own, counts, generator, all_caught)
         if not len(simulated.kind):
             raise NoneCaught("No animal was caught in the simulation. Raise the abundance or p.")
         return replicator.histories(simulated)
@@ -152,6 +174,11 @@ class Plan:
 
         The sample then serves studies up to `scale` times this size.
         """
+        if self.binding.is_hierarchical:
+            raise ModelError(
+                f"{self.spec.label} is hierarchical, so no one set of counts is expected of it. "
+                "Use a simulation study."
+            )
         with suppress(TooManyHistories):
             if len((data := self.draw(None)).counts) <= _MOST_HISTORIES:
                 return data, 0.0
@@ -165,14 +192,21 @@ class Plan:
         return replace(data, counts=data.counts / times, notes=(note,)), 1 / times
 
 
-def _coefficients(predictor: Predictor, given: TrueCoefficients) -> Array:
+def true_coefficients(predictor: Predictor, given: TrueCoefficients) -> Array:
     name, terms = predictor.design.name, predictor.design.coefficient_names
     values = given.get(name, ())
+    if isinstance(values, Typical):
+        if predictor.design.link is not IDENTITY and not 0 < values < (
+            1 if predictor.parameter.is_probability else np.inf
+        ):
+            raise ModelError(f"With random effects, {name} cannot have the true value {values:g}.")
+        return predictor.near(values)
     if isinstance(values, Mapping):
         values = [values[term] for term in terms] if set(values) == set(terms) else [np.nan]
     numbers = np.array([to_number(value) for value in np.atleast_1d(values)])
     if len(numbers) == len(terms) and np.isfinite(numbers).all():
-        return Coefficients(predictor).unreported(numbers)
+        effects = len(predictor.design.columns) - len(terms)
+        return np.pad(Coefficients(predictor).unreported(numbers), (0, effects))
     if not terms:
         raise ModelError(f"Every cell of {name} has a value, so it takes no coefficients.")
     raise ModelError(

@@ -39,7 +39,7 @@ class Likelihood:
         self.rows, self.maps = rows, maps
         self.size = sum(linear.size for linear in maps)
         self._kernels, self._blocking = kernels_for(structure), blocking
-        whole = _record(steps, rows)
+        whole = record_of(steps, rows)
         self.blocks = [
             Block(whole, maps, slice(start, start + blocking.rows), blocking)
             for start in range(0, rows.size, blocking.rows)
@@ -118,7 +118,7 @@ class Likelihood:
         return self._kernels.gradient(predictors, record)
 
 
-def _record(steps: Sequence[Step], rows: Rows) -> Record:
+def record_of(steps: Sequence[Step], rows: Rows) -> Record:
     return Record(
         outcomes=np.stack([rows.outcomes(own).T for own in steps if own.when is not When.START]),
         last_alive=rows.last_alive.astype(np.int32),

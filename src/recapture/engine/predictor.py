@@ -1,11 +1,11 @@
 """One parameter of a model that is bound to data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import Step
+from recapture.components.base import Part
 from recapture.components.vocabulary import Parameter
 from recapture.engine.structure import Layout
 from recapture.formula.cells import Cells
@@ -19,7 +19,7 @@ class Predictor:
     span: slice  # its coefficients among the model's
     witness_cells: Cells  # a few real cells whose design rows span those of all
     witnesses: CellValues
-    step: Step | None  # None for the frame's own
+    step: Part | None  # None for the frame's own
     guess: float
     unit: float
 
@@ -40,8 +40,18 @@ class Predictor:
         """
         (matrix, offset), shares = self.rows, self.design.shares
         target = self.design.link(value) if not shares else np.log(value) * shares.has_remainder
-        orthogonal, triangle = np.linalg.qr(matrix)
-        return np.linalg.solve(triangle, orthogonal.T @ (target - offset))
+        orthogonal, triangle = np.linalg.qr(matrix[:, : self.design.fixed_size])
+        fixed = np.linalg.solve(triangle, orthogonal.T @ (target - offset))
+        return np.pad(fixed, (0, matrix.shape[1] - len(fixed)))
+
+    def without_effects(self, span: slice) -> "Predictor":
+        if not self.design.random:
+            return replace(self, span=span)
+        design = self.design.without_effects()
+        cells = self.witness_cells.only(design.variables).distinct()[0]
+        return replace(
+            self, design=design, span=span, witness_cells=cells, witnesses=design.at(cells)
+        )
 
     @property
     def is_shared(self) -> bool:

@@ -36,6 +36,7 @@ class Quantities(ABC):
     is_count = False  # of animals
     is_lognormal = False  # Its interval is that of the log-normal with its SE, as MARK's for N is.
     has_prior = True  # whether draws of the coefficients from their prior give its own
+    has_effects = False  # random ones, which differ from study to study
     is_linear = False  # whether working values are linear in the coefficients
     intervals_differ = False  # Its values are for one unit of time, and some intervals are not.
     is_of_occasions = False  # It applies on occasions, and not over intervals.
@@ -95,6 +96,8 @@ class ParameterCells(Quantities):
             self.exposure = binding.data.typical_interval
             self.intervals_differ = not np.isin(binding.data.intervals, (0, 1)).all()
         self._binding, self._predictor = binding, predictor
+        self.has_effects = bool(predictor.design.random)
+        self.has_prior = not self.has_effects
         self.is_of_occasions = predictor.layout.when >= When.OCCASION
 
     def times(self) -> list[int]:
@@ -132,7 +135,8 @@ class Coefficients(Quantities):
     link, is_probability, is_coefficient = IDENTITY, False, True
 
     def __init__(self, predictor: Predictor) -> None:
-        design, self._span = predictor.design, predictor.span
+        design, start = predictor.design.without_effects(), predictor.span.start
+        self._span = slice(start, start + len(design.columns))
         self.keys = [{"parameter": design.name, TERM: name} for name in design.coefficient_names]
         self.is_fixed, self.of_link = np.zeros(len(self.keys), dtype=bool), design.link
         self.is_baseline = np.array(

@@ -1,6 +1,6 @@
 """Which quantities a model reports, and at which cells."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +16,13 @@ from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Keys, ParameterCells, Quantities
 from recapture.engine.rows import Rows
 from recapture.engine.space import Space
+from recapture.engine.unseen.sizes import RealisedRates, Sizes
 from recapture.errors import ModelError, suggestion
 from recapture.formula.cells import Cells, Variable, levels
 from recapture.formula.clock import COHORT, TIME
-from recapture.formula.variables import CATEGORY, PREVIOUS, STATE, TO, key_called
+from recapture.formula.variables import CATEGORY, DENSITY, PREVIOUS, STATE, TO, key_called
+
+TYPICAL = "typical_"
 
 Wanted = Mapping[Variable, Sequence[float]]
 
@@ -30,14 +33,16 @@ class Listing(NamedTuple):
     cells: Cells
     shown: list[Variable]
 
-    def table(self, binding: Binding, predictor: Predictor) -> ParameterCells:
+    def keys(self, name: str) -> list[Keys]:
         columns = {v.key: v.decode(self.cells[v]).tolist() for v in self.shown}
-        keys: list[Keys] = [
-            {"parameter": predictor.design.name}
-            | {key: column[row] for key, column in columns.items()}
+        return [
+            {"parameter": name} | {key: column[row] for key, column in columns.items()}
             for row in range(self.cells.size)
         ]
-        return ParameterCells(binding, predictor, predictor.design.at(self.cells), keys)
+
+    def table(self, binding: Binding, predictor: Predictor) -> ParameterCells:
+        design = predictor.design
+        return ParameterCells(binding, predictor, design.at(self.cells), self.keys(design.name))
 
 
 def own_predictors(binding: Binding) -> list[Predictor]:
@@ -49,17 +54,36 @@ def own_predictors(binding: Binding) -> list[Predictor]:
 def reported(binding: Binding, at: Mapping[str, Any] | None = None) -> list[Quantities]:
     """A table for each parameter, then abundance. `at` gives values of variables to report at."""
     wanted = wanted_values(binding, binding.used_variables, {} if at is None else at)
-    tables: list[Quantities] = [
-        listing_of(binding, p, p.design.variables, binding.rows, wanted).table(binding, p)
-        for p in own_predictors(binding)
-    ]
+    tables = [table for p in own_predictors(binding) for table in _tables_of(binding, p, wanted)]
     return [*tables, *population(binding)]
+
+
+def _tables_of(binding: Binding, predictor: Predictor, wanted: Wanted) -> Iterator[Quantities]:
+    """With shared random effects or density, typical values come first: those with both at 0."""
+    design, start = predictor.design, predictor.span.start
+    density = [v for v in design.variables if v.key == DENSITY and v.is_unseen]
+
+    def listing(own: Predictor, variables: list[Variable]) -> Listing:
+        return listing_of(binding, own, variables, binding.rows, wanted)
+
+    if design.random or density:
+        fixed = predictor.without_effects(slice(start, start + design.fixed_size))
+        typical = listing(fixed, fixed.design.variables).table(binding, fixed)
+        typical.keys = [own | {"parameter": TYPICAL + design.name} for own in typical.keys]
+        yield typical
+    if density and density[0] not in wanted:
+        by_time = listing(predictor, [*(v for v in design.variables if v not in density), TIME])
+        yield RealisedRates(binding, predictor, by_time.cells, by_time.keys(design.name))
+    else:
+        yield listing(predictor, design.variables).table(binding, predictor)
 
 
 def population(binding: Binding) -> list[Quantities]:
     """The tables of the numbers of animals."""
     if binding.frame.marked:
         return []
+    if binding.spec.has_density:
+        return [Sizes(binding)]
     return counts_of(binding) if find(binding.components, Enter) else [Abundance(binding)]
 
 

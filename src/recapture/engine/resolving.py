@@ -16,9 +16,10 @@ from recapture.formula.clock import SESSION, TIME
 from recapture.formula.constraints import Shares
 from recapture.formula.design import Design
 from recapture.formula.factors import Resolve
-from recapture.formula.links import LOG
+from recapture.formula.links import ATANH, LOG
 from recapture.formula.notation import Fix, Selector, fixed_values
-from recapture.formula.terms import ParsedTerm, build_terms, parse_terms, table_terms
+from recapture.formula.random import RandomTerm, split_random
+from recapture.formula.terms import ParsedTerm, build_terms, parse_terms, random_term, table_terms
 from recapture.formula.variables import CATEGORY, MIXTURE, SHORT_NAMES, STATE, Variables
 
 
@@ -28,10 +29,12 @@ def resolver(layout: Layout, variables: Variables, built_in_only: bool = False) 
 
     def resolve(name: str) -> Variable:
         variable = variables.built_in(name) if built_in_only else variables.called(name)
-        is_hidden = not variable.of_animal and not variable.of_time
         if (
             (variable.of_time and layout.when is When.START)
-            or (is_hidden and (variable.of_class or variable.key) not in dict(layout.dimensions))
+            or (
+                variable.is_hidden
+                and (variable.of_class or variable.key) not in dict(layout.dimensions)
+            )
             or (variable.key == "b" and variable.of_time and layout.when < When.OCCASION)
         ):
             raise ModelError(f"{parameter.name} cannot vary by '{name}'.")
@@ -80,12 +83,29 @@ def design_for(
     terms = build_terms(parsed, built_in if is_default else resolve, built_in)
     if name in spec.designs:
         terms += table_terms(spec.designs[name], built_in if parameter.is_given else resolve)
-    return Design(name, terms, fixes, layout.link, shares, resolve)
+    random = {
+        term: random_term(_of_each_share(term, shares), resolve)
+        for term in split_random(formula)[1]
+        if not term.is_of_animals
+    }
+    return Design(name, terms, fixes, layout.link, shares, resolve, random)
+
+
+def _of_each_share(term: RandomTerm, shares: Shares | None) -> RandomTerm:
+    over = {SHORT_NAMES.get(name, name) for name in term.over}
+    if shares and not shares.has_remainder and shares.outcome.key not in over:
+        raise ModelError(
+            f"an effect on all the shares alike changes none. Put it over {shares.outcome.key} "
+            f"too, as in (1|{':'.join(term.over)}:{shares.outcome.key})."
+        )
+    return term
 
 
 def _check_range(parameter: Parameter, value: float) -> None:
     if parameter.is_probability and not 0 <= value <= 1:
         raise ModelError(f"{parameter.name} is a probability, so it cannot be fixed at {value:g}.")
+    if parameter.link == ATANH.name and not -1 < value < 1:
+        raise ModelError(f"{parameter.name} is a correlation, so it cannot be fixed at {value:g}.")
     if parameter.link == LOG.name and value < 0:
         raise ModelError(f"{parameter.name} cannot be negative, and is fixed at {value:g}.")
 

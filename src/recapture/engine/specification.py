@@ -8,13 +8,24 @@ from functools import cached_property
 
 import pandas as pd
 
-from recapture.components.base import Component, Observation, Step, Wording, find, starts_marked
+from recapture.components.base import (
+    Component,
+    Observation,
+    Part,
+    Process,
+    Step,
+    Wording,
+    find,
+    starts_marked,
+)
+from recapture.components.density import Population
+from recapture.components.effects import Effect, effects_in, parts_for
 from recapture.components.sessions import Sessions
 from recapture.components.survival import Survival
 from recapture.components.vocabulary import Parameter, When
 from recapture.data.histories import Histories
 from recapture.errors import ModelError
-from recapture.formula.clock import Start
+from recapture.formula.clock import TIME, Start
 from recapture.formula.links import Link
 from recapture.formula.notation import Fix
 
@@ -57,7 +68,28 @@ class Specification:
         wording, parts = Wording(frozenset(named), frozenset(self.terms)), [*self.components]
         for component in self.components:
             parts = component._arranged(parts, wording)
-        return tuple(parts)
+        return *parts, *parts_for(self.effects)
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        """In the order of the components, so that names do not depend on how a model is written."""
+        names = [name for component in self.components for name in component._names()]
+        ranked = sorted(self.formulas, key=[*names, *self.formulas].index)
+        return effects_in({name: self.formulas[name] for name in ranked})
+
+    @property
+    def spreads(self) -> list[str]:
+        """The names of the random terms' parameters."""
+        return [parameter.name for effect in self.effects for parameter in effect.parameters]
+
+    @property
+    def processes(self) -> list[Process]:
+        return [part for part in self.parts if isinstance(part, Process)]
+
+    @property
+    def owners(self) -> list[Part]:
+        """The parts that have parameters, in the order of the coefficients."""
+        return [*self.steps, *self.processes]
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -67,6 +99,10 @@ class Specification:
     @property
     def parameters(self) -> list[Parameter]:
         return [p for part in self.parts for p in part.parameters if not p.is_given]
+
+    @property
+    def has_density(self) -> bool:
+        return bool(find(self.parts, Population))
 
     @property
     def is_open(self) -> bool:
@@ -96,9 +132,8 @@ class Specification:
 
     def applied_to(self, data: Histories) -> "Specification":
         implied = {name for part in self.components for name in part._implied(data)}
-        return replace(
-            self, implied=frozenset(implied), shadowed=frozenset(map(str, data.covariates))
-        )
+        columns = {*data.covariates, *data.occasion_covariates} - {TIME.key}
+        return replace(self, implied=frozenset(implied), shadowed=frozenset(map(str, columns)))
 
     def default(self, parameter: Parameter) -> str:
         return self.defaults.get(parameter.name, parameter.default)
@@ -112,7 +147,7 @@ class Specification:
 
     def __str__(self) -> str:
         """The model in the notation, with defaults filled in."""
-        parameters = self.parameters
+        parameters = [p for p in self.parameters if not p._is_quiet or p.name in self.formulas]
         parameters += [ABUNDANCE] if ABUNDANCE.name in self.formulas else []
         parts = []
         for parameter in parameters:

@@ -64,12 +64,31 @@ class Layout:
         return np.repeat(self.has_time, self.size // self.shape[0])
 
     def values(self, xp: Any, predictor: Any, fixed: Any) -> Any:
-        """Real values in this shape, from arrays of cell x animal. Outcomes come first."""
-        predictor, fixed = (array.reshape(*self.shape, -1) for array in (predictor, fixed))
+        """Real values, from arrays of this shape by animal. Outcomes come first."""
         if self.link is MLOGIT:
             axis = [key for key, _ in self.dimensions].index(self.parameter.outcomes or "")
             return xp.moveaxis(shares(xp, predictor, fixed, axis), axis, 0)
         return self.link.values(xp, predictor, fixed)
+
+    @property
+    def shifted(self) -> Array | int:
+        """What an effect of 1 adds to each predictor. Shares move from their remainder."""
+        if self.link is not MLOGIT:
+            return 1
+        outcome, remainder = self.parameter.outcomes or "", self.parameter.remainder or ""
+        is_remainder = self.cells.columns[outcome] == self.cells.columns[remainder]
+        return -1.0 * is_remainder.reshape(*self.shape, 1)
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """An effect by animal. Parameters are given by their positions among the layouts."""
+
+    of: int
+    sd: int
+    axis: str
+    points: tuple[float, ...]
+    correlation: int | None  # with the first deviation
 
 
 @dataclass(frozen=True)
@@ -94,6 +113,7 @@ class Structure:
     frame_size: int
     equal_intervals: bool
     by_session: bool
+    deviations: tuple[Deviation, ...] = ()
 
     @property
     def classes(self) -> tuple[Axis, ...]:
@@ -134,15 +154,37 @@ class Structure:
         """The names by which formulas know hidden classes, with their labels."""
         named = {axis.name: axis.labels for axis in self.axes if axis.is_term}
         return named | {
-            own.parameter.outcomes: own.outcome_labels
+            str(own.parameter.outcomes or own.parameter._by): own.outcome_labels
             for own in self.layouts
-            if own.parameter.outcomes and own.outcome_labels
+            if own.outcome_labels
         }
 
     def values(self, xp: Any, predictors: Any, fixed: Sequence[Any]) -> list[Any]:
         """Each parameter's real values, from all their predictors stacked as cell x animal."""
         ends = np.cumsum([layout.size for layout in self.layouts]).tolist()
-        return [
-            layout.values(xp, predictors[end - layout.size : end], given)
-            for layout, end, given in zip(self.layouts, ends, fixed, strict=True)
-        ]
+        parts = list(zip(self.layouts, ends, fixed, strict=True))
+        return self.shaped_values(
+            xp,
+            [predictors[end - own.size : end].reshape(*own.shape, -1) for own, end, _ in parts],
+            [given.reshape(*own.shape, -1) for own, _, given in parts],
+        )
+
+    def shaped_values(self, xp: Any, predictors: Sequence[Any], fixed: Sequence[Any]) -> list[Any]:
+        """The same from arrays that broadcast to each layout's shape by animal."""
+        parts = list(zip(self.layouts, predictors, fixed, strict=True))
+        values = [layout.values(xp, predictor, given) for layout, predictor, given in parts]
+        for own, effect in zip(self.deviations, self.effects(xp, values), strict=True):
+            layout, predictor, given = parts[own.of]
+            values[own.of] = layout.values(xp, predictor + effect * layout.shifted, given)
+        return values
+
+    def effects(self, xp: Any, values: Sequence[Any]) -> list[Any]:
+        """Each effect by animal, on its link scale, at the nodes."""
+        points = [self.at(xp).along(own.axis, np.array(own.points)) for own in self.deviations]
+        found = []
+        for own, effect in zip(self.deviations, points, strict=True):
+            if own.correlation is not None:
+                share = values[own.correlation]
+                effect = share * points[0] + xp.sqrt(1 - share**2 + 1e-12) * effect
+            found.append(values[own.sd] * effect)
+        return found

@@ -35,15 +35,16 @@ class Tables:
                 if step.when is not When.START or time == 0:
                     yield time, position
 
-    def inputs(self, coefficients: Array) -> list[Sequence[Any]]:
-        """Each step's values for coefficients (draw x coefficient). Animals are draw x row."""
+    def values(self, coefficients: Array) -> list[Any]:
+        """Each parameter's values for coefficients (draw x coefficient). Animals are draw x row."""
         parts = zip(self._maps, self._binding.predictors, self._weights, strict=True)
         stacked = np.concatenate([m.predictors(coefficients[:, p.span], w) for m, p, w in parts])
         fixed = [np.tile(own, len(coefficients)) for own in self._fixed]
-        values, intervals = (
-            self._structure.values(np, stacked, fixed),
-            self._rows.data.leading_intervals,
-        )
+        return self._structure.values(np, stacked, fixed)
+
+    def inputs(self, coefficients: Array) -> list[Sequence[Any]]:
+        """What each step takes of those."""
+        values, intervals = self.values(coefficients), self._rows.data.leading_intervals
         return [self._structure.inputs(np, own, values, intervals) for own in self._structure.steps]
 
     def table(

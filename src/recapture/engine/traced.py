@@ -1,5 +1,6 @@
 """The log-likelihood of coefficients as one JAX function, for samplers that compile around it."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -71,12 +72,15 @@ def _of_block(
     predictors = _predictors(coefficients, tables, block)
     value = log_likelihood(structure, predictors, record)[0]
     sizes = [layout.size for layout in structure.layouts]
-    for layout, cells in zip(structure.layouts, spans(sizes), strict=True):
+    return within_limits(structure, [predictors[cells] for cells in spans(sizes)], value)
+
+
+def within_limits(structure: Structure, predictors: Sequence[Any], value: Any) -> Any:
+    """A log-likelihood, or -inf if a bounded link gives something that is no probability."""
+    for layout, own in zip(structure.layouts, predictors, strict=True):
         low, high = layout.link.limits
         if layout.parameter.is_probability and np.isfinite(high):
-            inside = (predictors[cells] >= low - _ROUNDING) & (
-                predictors[cells] <= high + _ROUNDING
-            )
+            inside = (own >= low - _ROUNDING) & (own <= high + _ROUNDING)
             value = jnp.where(inside.all(), value, -jnp.inf)
     return value
 

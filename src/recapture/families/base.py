@@ -1,19 +1,31 @@
 """What the families share: a model in one string, and the components that it can ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import ClassVar
 
 import pandas as pd
 
 from recapture.components.base import Component, Wording, find
+from recapture.components.category import Category
 from recapture.components.covariate import DISTRIBUTIONS, Covariate
+from recapture.components.density import FORMS, Density, IfDensity
+from recapture.components.growth import Growth
 from recapture.components.heterogeneity import Heterogeneity
 from recapture.components.mixture import Mixture
 from recapture.components.movement import Movement
-from recapture.errors import ModelError
+from recapture.components.reports import Resightings
+from recapture.components.walk import RandomWalk
+from recapture.errors import ModelError, listing
 from recapture.formula.notation import split_model, to_number
-from recapture.formula.variables import MIXTURE
+from recapture.formula.variables import CATEGORY, DENSITY, MIXTURE
 from recapture.model import Model
+
+_OF_COLUMNS: dict[str, Callable[..., Component]] = {
+    **{name: partial(Covariate, distribution=name) for name in DISTRIBUTIONS},
+    **{kind.word: kind for kind in (RandomWalk, Growth)},
+    CATEGORY: Category,
+}
 
 
 class Unequal(Component):
@@ -63,15 +75,25 @@ class Family(Model):
         if find(components, Movement) and "unobservable" in formulas:
             movement = Movement(unobservable=formulas.pop("unobservable"))
             components = [movement if isinstance(own, Movement) else own for own in components]
-        if not find(components, Unequal):
-            return components
-        if MIXTURE in formulas:
+        if find(components, Resightings) and "f_when" in formulas:
+            resightings = Resightings(f_when=formulas.pop("f_when"))
+            components = [resightings if isinstance(c, Resightings) else c for c in components]
+        if find(components, IfDensity) and DENSITY in formulas:
+            if (form := formulas.pop(DENSITY)) not in FORMS:
+                raise ModelError(f"In density({form}), the forms are {listing(FORMS)}.")
+            density = Density(superpopulation=form == FORMS[1])
+            components = [density if isinstance(own, IfDensity) else own for own in components]
+        if find(components, Unequal) and MIXTURE in formulas:
             classes = to_number(written := formulas.pop(MIXTURE))
             if classes % 1:
                 raise ModelError(f"In mixture({written}), give the number of classes.")
             components.append(Mixture(classes=int(classes)))
         offered = {name for component in components for name in component._names()}
-        modelled = [n for n, own in formulas.items() if own in DISTRIBUTIONS and n not in offered]
-        if len(modelled) > 1:
-            raise ModelError("Only one covariate can have a modelled distribution.")
-        return components + [Covariate(column=n, distribution=formulas.pop(n)) for n in modelled]
+        modelled = [n for n, own in formulas.items() if own in _OF_COLUMNS and n not in offered]
+        # `lambda(category)` is the formula of a category's shares.
+        modelled = [name for name in modelled if name != "lambda"]
+        added = [_OF_COLUMNS[formulas.pop(name)](column=name) for name in modelled]
+        for kind, what in ((Covariate, "measured"), (Category, "categorical")):
+            if sum(isinstance(own, kind) for own in (*components, *added)) > 1:
+                raise ModelError(f"Only one {what} covariate can have a modelled distribution.")
+        return components + added

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from recapture.components.capture import Capture
+from recapture.components.density import IfDensity
 from recapture.components.entry import Entry, Recruitment
 from recapture.components.survival import Survival
 from recapture.data.histories import Histories
@@ -19,7 +20,7 @@ class JollySeber(Family):
     """
 
     family = "jolly-seber"
-    _components = (Survival(), Capture(), Entry(), Unequal())
+    _components = (Survival(), Capture(), Entry(), IfDensity(), Unequal())
 
 
 class Pradel(Family):
@@ -30,7 +31,7 @@ class Pradel(Family):
     """
 
     family = "pradel"
-    _components = (Survival(), Capture(), Recruitment(), Unequal())
+    _components = (Survival(), Capture(), Recruitment(), IfDensity(), Unequal())
 
     def _for(self, spec: Specification, data: Histories) -> Specification:
         if spec.conditional is False or spec.mentions(ABUNDANCE.name):

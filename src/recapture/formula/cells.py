@@ -26,11 +26,22 @@ class Variable:
     is_shown: bool = True
     of_class: str = ""  # the hidden class that it is derived from
     typical: float | None = None  # for a measurement that is such a class, the mean of those seen
+    is_unseen: bool = False  # What it derives are stand-ins, for values that only a sampler has.
     derive: Callable[["Cells"], Array] | None = field(default=None, compare=False)
 
     @property
     def is_animals_own(self) -> bool:
         return self.of_animal == (self.key,)
+
+    @property
+    def is_hidden(self) -> bool:
+        """Whether it is a class, or follows from one."""
+        return not self.of_animal and not self.of_time
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether it is an individual covariate that the model gives a distribution."""
+        return bool(self.of_class or (self.is_unseen and self.of_animal))
 
     @property
     def is_listed(self) -> bool:

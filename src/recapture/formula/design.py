@@ -1,16 +1,22 @@
 """One parameter's design: its terms, fixed cells and link, as a function of coefficients."""
 
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from recapture.arrays import Array
+from recapture.errors import ModelError
 from recapture.formula import matrix
 from recapture.formula.cells import Cells, Variable
 from recapture.formula.constraints import SUM_TOLERANCE, Constraints, Shares, Siblings
 from recapture.formula.factors import Factor, Resolve
 from recapture.formula.links import MLOGIT, Link, shares
 from recapture.formula.notation import Fix
+from recapture.formula.random import RandomTerm
 from recapture.formula.terms import Term
 
 
@@ -58,19 +64,41 @@ class Design:
         link: Link,
         shares: Shares | None,
         resolve: Resolve,
+        random: Mapping[RandomTerm, Term] | None = None,
     ) -> None:
         self.name, self.link, self.shares = name, link, shares
         self.terms, self._resolve = terms, resolve
         self._constraints = Constraints(fixes, shares, resolve)
         self.columns: list[matrix.Column] = []
+        self.random = dict(random or {})
+        # For each random term, its columns' positions and levels. They follow the fixed columns.
+        self.effects: dict[RandomTerm, list[tuple[int, tuple[Any, ...]]]] = {}
         self.offsets: list[matrix.Column] = []
         self.notes: list[str] = []
         self._aliases: list[matrix.Column] = []
         self._alias_weights = np.empty((0, 0))
 
     @property
+    def all_terms(self) -> list[Term]:
+        return [*self.terms, *self.random.values()]
+
+    @property
+    def fixed_size(self) -> int:
+        return len(self.columns) - sum(map(len, self.effects.values()))
+
+    def without_effects(self) -> "Design":
+        other, size = copy.copy(self), self.fixed_size
+        other.columns, other._alias_weights = self.columns[:size], self._alias_weights[:size]
+        other.random, other.effects = {}, {}
+        return other
+
+    @property
     def factors(self) -> list[Factor]:
-        return list(dict.fromkeys(factor for term in self.terms for factor in term))
+        return list(dict.fromkeys(factor for term in self.all_terms for factor in term))
+
+    @property
+    def fixed_by(self) -> list[Variable]:
+        return self._constraints.variables
 
     @property
     def cell_variables(self) -> list[Variable]:
@@ -88,21 +116,23 @@ class Design:
 
     @property
     def coefficient_names(self) -> list[str]:
-        return [matrix.column_name(column) for column in self.columns]
+        return [matrix.column_name(column) for column in self.columns[: self.fixed_size]]
 
     def learn(self, animals: Cells, counts: Array, cells: Cells) -> None:
         """`animals` also holds the values seen of any covariate that the model explains."""
         of_formula = cells.take(~self.shares.is_remainder(cells)) if self.shares else cells
         for factor in self.factors:
-            if all(v.is_animals_own or v.of_class for v in factor.variables):
+            if all(v.is_animals_own or v.is_explained for v in factor.variables):
                 factor.learn(animals, counts)
             else:
                 distinct = of_formula.only(factor.variables).distinct()[0]
                 factor.learn(distinct, np.ones(distinct.size))
+            if factor.is_unseen:
+                factor.feature(0)  # to refuse now what a sampler could not follow
         self._constraints.check(cells)
 
-    def reduce(self, cells: Cells) -> Array:
-        """Keep the columns that `cells` can tell apart, and return their matrix there."""
+    def reduce(self, cells: Cells) -> None:
+        """Keep the columns that `cells` can tell apart, and the effects that reach them."""
         estimated = [term for term in self.terms if not (term and term[0].is_offset)]
         self.offsets = [matrix.all_columns(t)[0] for t in self.terms if t not in estimated]
         by_term = [matrix.all_columns(term) for term in estimated]
@@ -124,7 +154,31 @@ class Design:
         sizes = np.linalg.norm(whole[:, kept], axis=0)
         weights = np.linalg.lstsq(whole[:, kept] / sizes, whole[:, positions], rcond=1e-14)[0]
         self._alias_weights = weights / sizes[:, None]
-        return whole[:, kept]
+        for random, term in self.random.items():
+            self._add_effects(random, term, cells)
+
+    def _add_effects(self, random: RandomTerm, term: Term, cells: Cells) -> None:
+        over, slopes = term[: len(random.over)], term[len(random.over) :]
+        for factor in slopes:
+            if len(factor.labels) > 1 + (factor.levels.dtype == bool):
+                raise ModelError(f"a random slope is one number, and '{factor.name}' is several.")
+        slope = tuple((factor, len(factor.labels) - 1) for factor in slopes)
+        offered = [own + slope for own in matrix.all_columns(over)]
+        found, fixed = (
+            self._evaluated(own, cells) for own in (offered, self.columns[: self.fixed_size])
+        )
+        used = list(compress(offered, map(np.any, found.T)))
+        if len(used) > 1 and np.allclose(fixed @ np.linalg.lstsq(fixed, found)[0], found):
+            raise ModelError(
+                f"the fixed terms give each level of {random.levels} a value of its own, which "
+                "leaves nothing for random effects. Use one or the other."
+            )
+        self.effects[random] = [
+            (len(self.columns) + position, tuple(f.levels[i] for f, i in column[: len(over)]))
+            for position, column in enumerate(used)
+        ]
+        self.columns += used
+        self._alias_weights = np.pad(self._alias_weights, ((0, len(used)), (0, 0)))
 
     def siblings(self, cells: Cells) -> Siblings:
         if self.shares and self.shares.outcome.of_time:  # What is derived from time differs too.
@@ -141,11 +195,16 @@ class Design:
         )
         return whole
 
-    def at(self, cells: Cells) -> CellValues:
+    def at(self, cells: Cells, without_unseen: bool = False) -> CellValues:
+        """`without_unseen` takes the factors of unseen values as 1."""
         found, columns = self.siblings(cells), [*self.columns, *self._aliases, *self.offsets]
         follows = found.follows
         whole = np.zeros((*follows.shape, len(columns)))
-        whole[follows] = matrix.evaluate(columns, found.cells.take(follows.ravel()))
+        whole[follows] = matrix.evaluate(
+            columns,
+            found.cells.take(follows.ravel()),
+            lambda f: not (without_unseen and f.is_unseen),
+        )
         if (follows & found.is_reference).any():
             whole[follows] -= np.repeat(whole[found.is_reference], follows.sum(axis=1), axis=0)
         ends = np.cumsum([len(self.columns), len(self._aliases)])

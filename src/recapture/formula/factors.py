@@ -13,6 +13,7 @@ from recapture.arrays import Array
 from recapture.errors import ModelError, listing
 from recapture.formula.cells import Cells, Variable
 from recapture.formula.expressions import Expression
+from recapture.formula.features import Feature, complement, feature_of
 from recapture.formula.transforms import FUNCTIONS, LEARNING, PLAIN, Transform
 
 Resolve = Callable[[str], Variable]
@@ -24,6 +25,7 @@ class Factor(ABC):
     name: str
     variables: list[Variable]
     labels: list[str]  # one for each column, known after `learn`
+    levels = np.empty(0)  # of one that is categorical
     is_categorical = False
     is_offset = False
 
@@ -31,6 +33,14 @@ class Factor(ABC):
     def is_slope(self) -> bool:
         """Whether it needs evaluating for each animal, and not for each cell."""
         return bool(self.variables) and all(variable.is_continuous for variable in self.variables)
+
+    @property
+    def is_unseen(self) -> bool:
+        return any(variable.is_unseen for variable in self.variables)
+
+    def feature(self, column: int) -> Feature:
+        """One of its columns as a function of unseen values."""
+        raise ModelError(f"{self.name} cannot use a value that is unseen.")
 
     @property
     def learns_from_animals(self) -> bool:
@@ -57,7 +67,6 @@ class Written(Factor):
         self._expression = Expression(f"`{source}`" if is_name else source, FUNCTIONS)
         self._named = {name: resolve(name) for name in self._expression.names}
         self._learnt: dict[ast.Call, Transform] = {}
-        self._levels = np.empty(0)
         self.variables = list(self._named.values())
         self.name = self.variables[0].key if is_name else source
         self.is_offset = self._expression.outer_function == OFFSET
@@ -68,6 +77,16 @@ class Written(Factor):
     @property
     def learns_from_animals(self) -> bool:
         return bool(self._learnt) and any(v.of_animal or v.of_class for v in self.variables)
+
+    def feature(self, column: int) -> Feature:
+        if not all(variable.is_unseen for variable in self.variables):
+            raise ModelError(
+                f"'{self.name}' mixes an unseen value with others. Cross them with a colon instead."
+            )
+        if self._learnt and not self.learns_from_animals:
+            raise ModelError(f"density is centred already, so write it in place of '{self.name}'.")
+        feature = feature_of(self._expression, [v.key for v in self.variables], self._learnt)
+        return complement(feature) if self.is_categorical and not self.levels[column] else feature
 
     def _check_words(self) -> None:
         """A misspelt level in a comparison would only ever be false."""
@@ -113,12 +132,12 @@ class Written(Factor):
         values = self._values(cells, weights)
         self.is_categorical |= self._bare.is_factor if self._bare else values.dtype.kind in "bO"
         if self.is_categorical and not self.is_offset and values.ndim == 1:
-            self._levels = np.unique(values)
-            if len(self._levels) > _MOST_LEVELS:
+            self.levels = np.unique(values)
+            if len(self.levels) > _MOST_LEVELS:
                 raise ModelError(
-                    f"'{self.name}' has {len(self._levels):,} levels; at most {_MOST_LEVELS:,} fit."
+                    f"'{self.name}' has {len(self.levels):,} levels; at most {_MOST_LEVELS:,} fit."
                 )
-            shown = self._bare.decode(self._levels) if self._bare else self._levels
+            shown = self._bare.decode(self.levels) if self._bare else self.levels
             self.labels = [f"{self.name}[{text.label(level)}]" for level in shown]
             return
         self.is_categorical = False
@@ -128,7 +147,7 @@ class Written(Factor):
     def columns(self, cells: Cells) -> Array:
         values = self._values(cells)
         if self.is_categorical:
-            indicators: Array = values[:, None] == self._levels
+            indicators: Array = values[:, None] == self.levels
             if not indicators.any(axis=1).all():
                 raise self._refuse(cells, ~indicators.any(axis=1), "has no level in these data")
             return indicators.astype(float)

@@ -45,8 +45,9 @@ CLOGLOG = Link(
     "cloglog", lambda xp, v: xp.log(-xp.log1p(-v)), lambda xp, x: -xp.expm1(-_exp(xp, x, 5))
 )
 MLOGIT = Link("mlogit", LOGIT.apply, LOGIT.invert)  # Its joint form is `shares`.
+ATANH = Link("atanh", lambda xp, v: xp.arctanh(v), lambda xp, x: xp.tanh(x))  # for correlations
 
-LINKS = {link.name: link for link in (LOGIT, LOG, IDENTITY, LOGLOG, HAZARD, CLOGLOG, MLOGIT)}
+LINKS = {own.name: own for own in (LOGIT, LOG, IDENTITY, LOGLOG, HAZARD, CLOGLOG, MLOGIT, ATANH)}
 
 
 def shares(xp: Any, predictor: Any, fixed: Any, axis: int) -> Any:

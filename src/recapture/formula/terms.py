@@ -1,13 +1,17 @@
 """From a formula's text to its terms, parsed by formulaic."""
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 
 import pandas as pd
 
 from recapture.errors import ModelError
+from recapture.formula.cells import Variable
+from recapture.formula.clock import COHORT, SESSION, TIME
 from recapture.formula.factors import OFFSET, Factor, Resolve, Tabulated, Written
 from recapture.formula.grid import GRID, Grid
+from recapture.formula.random import RandomTerm, split_random
 
 Term = tuple[Factor, ...]
 ParsedTerm = tuple[tuple[str, bool], ...]  # each factor's text, and whether it is a bare name
@@ -21,14 +25,12 @@ _POWER_OF_A_NAME = re.compile(
 
 @lru_cache(maxsize=1024)
 def parse_terms(formula: str) -> tuple[ParsedTerm, ...]:
-    """The terms in order. The intercept is the term with no factors."""
-    written = formula.strip().removeprefix("~").strip()
+    """The fixed terms in order. The intercept is the term with no factors."""
+    written = split_random(formula)[0].strip().removeprefix("~").strip()
     if written in (".", "1", ""):
         return ((),)
     from formulaic import Formula, SimpleFormula
 
-    if re.search(r"\(\s*[^()|]*\|[^()]*\)", f"({written})") and "I(" not in written:
-        raise ModelError("random effects, such as (1|t), are not available.")
     # In a paper, length^2 is the square. Left alone, formulaic would reduce it to length.
     written = _POWER_OF_A_NAME.sub(lambda m: m["skip"] or f"I({m['name']}**{m['power']})", written)
     powers = [int(power) for power in re.findall(r"\)\s*(?:\^|\*\*)\s*(\d+)", written)]
@@ -70,6 +72,25 @@ def build_terms(parsed: tuple[ParsedTerm, ...], resolve: Resolve, built_in: Reso
     if any(len(term) > 1 and any(part.is_offset for part in term) for term in terms):
         raise ModelError("offset() is a term of its own; multiply inside its brackets.")
     return terms
+
+
+def random_term(term: RandomTerm, resolve: Resolve) -> Term:
+    """A factor for each thing that it is over, with any time first; and then its slope."""
+
+    def as_factor(name: str) -> Variable:
+        variable = resolve(name)
+        if variable.typical is not None or variable.key == "T":
+            raise ModelError(f"random effects cannot be over '{name}', which has no levels.")
+        return replace(variable, is_factor=True, is_continuous=False)
+
+    over = [Written(name, True, as_factor) for name in term.over]
+    over.sort(key=lambda own: (not own.variables[0].of_time, own.name != COHORT.key, own.name))
+    if term.is_ar1 and over[0].name not in (TIME.key, SESSION, COHORT.key):
+        raise ModelError("ar1 effects follow one another, so are over t, session or cohort.")
+    slopes = build_terms(parse_terms(f"0 + {term.slope}"), resolve, resolve) if term.slope else [()]
+    if len(slopes) != 1 or any(factor.is_offset for factor in slopes[0]):
+        raise ModelError(f"a random slope is one term, and '{term.slope}' is not.")
+    return *over, *slopes[0]
 
 
 def table_terms(table: pd.DataFrame, resolve: Resolve) -> list[Term]:

@@ -16,7 +16,8 @@ from recapture.formula.clock import COHORT, TIME, Start, history_columns, time_t
 
 CATEGORY, STATE, TO, PREVIOUS, MIXTURE = "category", "state", "to", "previous", "mixture"
 BIN = "bin of the covariate"
-TERM = "term"
+TERM, DENSITY = "term", "density"
+ROW = "row of the data"
 
 _MOST_LISTED_VALUES = 10
 SHORT_NAMES = {"t": "time", "g": GROUP, "c": CATEGORY, "Time": "T", "stratum": STATE}
@@ -30,7 +31,8 @@ _NOT_IN_MODEL = {
     PREVIOUS: "this model has no states",
     TO: "this model has no movement between states",
     MIXTURE: "this model has no mixture",
-    "density": "density dependence is not available",
+    DENSITY: "it needs a model with births: jolly-seber, pradel, or Entry with Density",
+    "true_age": "it needs growth, as in length(growth)",
     "b": "this model starts at first capture, so every animal in it was caught before",
     "age": "animals never caught have no time since marking; use b for caught before",
     "cohort": "animals never caught have no cohort; use b for caught before",
@@ -64,6 +66,31 @@ class Variables:
             trait.column: self._of_trait(trait, codes)
             for trait, codes in zip(data.traits, data.codes.T, strict=True)
         }
+        self._columns |= {name: self._of_unseen(name, own) for name, own in data.unseen.items()}
+
+    def _of_unseen(self, name: str, values: Array) -> Variable:
+        """Its typical value is that at first capture, or for density 0."""
+        key, rows, is_own = self._key(name), np.arange(len(self.data.counts)), name != DENSITY
+        self._values[key] = values[rows, self.data.first] if is_own else 0.0 * rows
+        self._values |= {ROW: rows.astype(float)} if is_own else {}
+
+        def derive(cells: Cells) -> Array:
+            own = cells.columns[ROW].astype(int) if is_own else 0
+            return np.asarray(values[own, (cells[TIME].astype(int) - 1).clip(0)])
+
+        return Variable(
+            key,
+            of_animal=(ROW,) if is_own else (),
+            of_time=True,
+            typical=self.mean_of(key),
+            is_unseen=True,
+            derive=derive,
+        )
+
+    @property
+    def own_keys(self) -> set[str]:
+        """The columns that keep rows apart in any model."""
+        return {ROW} & set(self._values) | ({GROUP} if self.data.groups else set())
 
     def _of_trait(self, trait: Trait, codes: Array) -> Variable:
         """A column that the model explains is a name for a hidden class."""
@@ -82,9 +109,8 @@ class Variables:
     def _column_names(self) -> list[str]:
         of_animals = [name for name in self.data.covariates if name != GROUP]
         of_occasions = [n for n in self.data.occasion_covariates if n not in (GROUP, TIME.key)]
-        return [str(name) for name in (*of_animals, *of_occasions)] + [
-            trait.column for trait in self.data.traits
-        ]
+        explained = (*(trait.column for trait in self.data.traits), *self.data.unseen)
+        return list(dict.fromkeys(map(str, (*of_animals, *of_occasions, *explained))))
 
     def built_in(self, name: str) -> Variable:
         key = SHORT_NAMES.get(name, name)
@@ -154,9 +180,11 @@ class Variables:
     def _of_animals(self, name: str) -> Variable:
         data, column, key = self.data, self.data.covariates[name], self._key(name)
         if column.isna().any():
+            kind = "normal" if column.dtype == float and column.nunique() > 2 else "category"
             data.refuse(
                 column.isna().to_numpy(),
-                f"has a blank '{name}', which the model uses. Fill it in, or leave '{name}' out.",
+                f"has a blank '{name}', which the model uses. Fill it in, or add {name}({kind}) "
+                "to the model to give it a distribution.",
             )
         data.check_spellings(name)
         stray = _stray_word(column)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from recapture.arrays import Array
 from recapture.engine.quantities import Quantities
-from recapture.formula.links import IDENTITY
+from recapture.formula.links import ATANH, IDENTITY
 from recapture.inference.determination import Maximum, Status, reach
 from recapture.levels import critical_value, lognormal_spread
 
@@ -75,6 +75,8 @@ def _boundaries(table: Quantities, maximum: Maximum) -> Array:
         before, after = table.values(np.array([maximum.earlier, maximum.coefficients]))
         return np.where(after > before, np.inf, -np.inf)
     is_high = reach(table, maximum.coefficients) > 0
+    if table.link is ATANH:
+        return np.where(is_high, 1.0, -1.0)
     return np.where(is_high, 1 if table.is_probability else np.inf, table.floor)
 
 

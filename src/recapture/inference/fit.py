@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from recapture.arrays import Array
 from recapture.data.histories import Histories
 from recapture.engine.quantities import Quantities
 from recapture.engine.replicates import keeping_covariates
 from recapture.errors import ModelError, listing
-from recapture.inference.coordinates import coordinates_for
 from recapture.inference.determination import Maximum, Status
 from recapture.inference.estimates import Estimates, Row, as_frame, estimate
 from recapture.inference.profile import profile_interval
@@ -96,13 +96,13 @@ class Fit(Result):
         return as_frame(self._profiled(self._choose(what, at), level))
 
     def _profiled(self, chosen: Sequence[Chosen], level: float) -> list[Row]:
-        space, profiled = coordinates_for(self._binding), []
+        profiled = []
         for table, positions in chosen:
             estimates = self._estimate(table)
             rows = estimates.rows(level)
             for row in positions:
                 lower, upper = profile_interval(
-                    self._binding, space, self._maximum, estimates, row, level, self.c_hat
+                    self._binding, self._maximum, estimates, row, level, self.c_hat
                 )
                 profiled.append(rows[row] | {"lower": lower, "upper": upper})
         return profiled
@@ -116,14 +116,18 @@ class Fit(Result):
         return replace(self, c_hat=float(c_hat))
 
     def simulate(self, *, seed: int | None = None) -> Histories:
-        """New data from the estimates, for a study like this one."""
-        replicator = keeping_covariates(self._binding)
-        simulated = replicator.draw(self._maximum.coefficients, np.random.default_rng(seed))
-        return replicator.histories(simulated)
+        """New data from the estimates, for a study like this one, with new random effects."""
+        replicator, generator = keeping_covariates(self._binding), np.random.default_rng(seed)
+        coefficients = self._binding.effects.drawn(self._maximum.coefficients, generator)
+        return replicator.histories(replicator.draw(coefficients, generator))
 
     @property
     def _determination(self) -> Maximum:
         return self._maximum
+
+    @property
+    def _draws_for_animals(self) -> tuple[Array, Array]:
+        return self._maximum.coefficients[None], np.empty(0)
 
     def _estimate(self, table: Quantities) -> Estimates:
         return estimate(table, self._maximum, self.c_hat)

@@ -4,6 +4,8 @@ Both of the last two leave the Hessian singular. They differ in that a boundary 
 outward as the search's penalty faded, while a confounded one stayed where it was.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from recapture.arrays import Array
@@ -22,10 +24,16 @@ from recapture.inference.determination import (
 from recapture.inference.redundancy import redundant_directions, split_by
 from recapture.inference.search import Climber, Point, Summit
 
+Height = Callable[[Array], float]
+
 _WEAK = 1e-5  # Curvature below this is none: it means a standard error of over 300 logits.
 
 
-def examine(binding: Binding, climber: Climber, summit: Summit) -> Maximum:
+def examine(
+    binding: Binding, climber: Climber, summit: Summit, value: Height | None = None
+) -> Maximum:
+    """`value` is the height of the climber's surface, if that is not the binding's likelihood."""
+    value = value or (lambda coefficients: binding.likelihood.gradient(coefficients)[0])
     space, size = climber.coordinates, binding.size
     weak_below = _WEAK * min(1, binding.data.animals / 10)
     tables = [witnesses(binding, predictor) for predictor in binding.predictors]
@@ -57,7 +65,7 @@ def examine(binding: Binding, climber: Climber, summit: Summit) -> Maximum:
 
     moves = np.concatenate([t.linearised(point.coefficients)[1] for t in tables]) @ space.basis
     flat = split_by(moves[~outward], weak, MOVED)[0]
-    escapes, released = _escapes(binding, space, summit, tables, outward, np.hstack([weak, pinned]))
+    escapes, released = _escapes(value, space, summit, tables, outward, np.hstack([weak, pinned]))
     redundant, hidden = None, 0
     if outward.any() or binding.frame.has_abundance:
         is_flat = released | (~outward & loads(moves, flat, 1.0))
@@ -102,7 +110,7 @@ def by_design(binding: Binding) -> Determination:
 
 
 def _escapes(
-    binding: Binding,
+    value: Height,
     space: Coordinates,
     summit: Summit,
     tables: list[ParameterCells],
@@ -131,9 +139,7 @@ def _escapes(
 
     def is_as_good(coefficients: Array) -> bool:
         inside = np.isfinite(coefficients).all() and (space.slack(coefficients) > 0).all()
-        return bool(
-            inside and binding.likelihood.gradient(coefficients)[0] > summit.point.value - 1e-3
-        )
+        return bool(inside and value(coefficients) > summit.point.value - 1e-3)
 
     escapes, together = [], far
     for witness, step, move, distance in zip(

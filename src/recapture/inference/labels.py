@@ -105,7 +105,9 @@ class Labels:
 def switches_labels(binding: Binding, priors: Iterable[str]) -> bool:
     """Whether a posterior's draws are put in order. Priors on single classes name those."""
     names_a_class = any(MIXTURE in own or own.strip().lower() == "pi" for own in priors)
-    return not names_a_class and bool(Labels(binding).blocks)
+    random = (term for p in binding.predictors for term in p.design.random.values())
+    names_a_class |= any(v.key == MIXTURE for term in random for f in term for v in f.variables)
+    return not names_a_class and bool(Labels(binding.marginal).blocks)
 
 
 def _linear(predictor: Predictor, cells: Cells) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from recapture.inference.coordinates import coordinates_for
 from recapture.inference.determination import Maximum
 from recapture.inference.identifiability import examine
 from recapture.inference.labels import Labels
+from recapture.inference.marginal import Search
 from recapture.inference.scouting import scout
 from recapture.inference.search import Climber, Point
 from recapture.inference.starts import further_starts
@@ -30,6 +31,8 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     """
     if starts is not None and starts < 1:
         raise ModelError(f"A search needs at least one start, not {starts}.")
+    if binding.effects.size:
+        return _with_effects(binding, starts, seed)
     space = coordinates_for(binding)
     climber = Climber(binding.likelihood.curvature, space)
     labels = Labels(binding)
@@ -67,6 +70,21 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
             "estimates. Give the intervals in a shorter unit, such as days."
         ]
     return best, _remarks(found, tried) + cautions.of_values(binding, best.coefficients[None])
+
+
+def _with_effects(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, list[str]]:
+    """From the best fit without the effects. Each start is slow, so more must be asked for."""
+    search = Search(binding)
+    others = further_starts(binding.marginal, search.space, seed)
+    first = search.climber.begin(maximise(binding.marginal, None, seed)[0].interior)
+    points = [first, *(search.climber.begin(next(others)) for _ in range((starts or 1) - 1))]
+    found = [search.examined(search.climber.finish(own)) for own in points if own.value > -np.inf]
+    if not found:
+        raise ModelError(
+            f"The effects of {binding.spec.label} cannot be integrated out. Use sample."
+        )
+    best = _best(found)
+    return best, _remarks(found, len(points)) + cautions.of_values(binding, best.coefficients[None])
 
 
 def _is_out_of_range(binding: Binding, best: Maximum) -> bool:

@@ -13,9 +13,9 @@ from recapture.engine.binding import Binding
 from recapture.engine.likelihood import Curvature
 from recapture.engine.quantities import Quantities
 from recapture.formula.links import CLOGLOG, HAZARD, LOGLOG
-from recapture.inference.coordinates import Coordinates
 from recapture.inference.determination import Maximum, Status
 from recapture.inference.estimates import Estimates
+from recapture.inference.marginal import Search, WithoutEffects, searched
 from recapture.inference.search import Climber
 from recapture.levels import critical_value
 
@@ -27,11 +27,12 @@ _NUDGE = 1e-5
 class Profile:
     """The profile of one row of a table, on its working scale."""
 
-    def __init__(
-        self, binding: Binding, space: Coordinates, maximum: Maximum, estimates: Estimates, row: int
-    ) -> None:
-        self._binding, self._space, self._maximum = binding, space, maximum
+    def __init__(self, binding: Binding, maximum: Maximum, estimates: Estimates, row: int) -> None:
+        self._binding, self._search = binding, Search(binding)
+        self._space, self._maximum = self._search.space, (maximum := searched(maximum))
         self._table, self._row = estimates.table, row
+        if binding.effects.size:
+            self._table = WithoutEffects(estimates.table, binding)
         table = self._table
         working, gradients = table.linearised(maximum.coefficients)
         is_bounded = table.is_probability and np.isfinite(table.link.limits).any()
@@ -60,10 +61,10 @@ class Profile:
 
     def _point(self, target: float) -> tuple[float, float]:
         """The working value reached when pulled toward `target`, and the deviance there."""
-        stiffness, likelihood = _STIFFNESS / self._scale**2, self._binding.likelihood
+        stiffness = _STIFFNESS / self._scale**2
 
         def sprung(coefficients: Array) -> Curvature:
-            value, gradient, hessian = likelihood.curvature(coefficients)
+            value, gradient, hessian = self._search.surface(coefficients)
             working, gradients = self._table.linearised(coefficients)
             stretch, slope = working[self._row] - target, gradients[self._row]
             bend = np.outer(slope, slope) + stretch * self._bend(coefficients, slope)
@@ -115,9 +116,14 @@ class Profile:
         return np.array([_natural(self._table, self._row, own) for own in reached]), deviances
 
 
+def is_predicted(binding: Binding, maximum: Maximum, estimates: Estimates, row: int) -> bool:
+    """Whether a row depends on shared random effects, and so has no profile."""
+    own = binding.effects.positions
+    return bool(own.size and estimates.table.linearised(maximum.coefficients)[1][row, own].any())
+
+
 def profile_interval(
     binding: Binding,
-    space: Coordinates,
     maximum: Maximum,
     estimates: Estimates,
     row: int,
@@ -127,8 +133,10 @@ def profile_interval(
     table, estimate = estimates.table, estimates.estimate[row]
     if estimates.status[row] in (Status.FIXED, Status.CONFOUNDED):
         return np.nan, np.nan
+    if is_predicted(binding, maximum, estimates, row):
+        return estimates.intervals(level)[0][row], estimates.intervals(level)[1][row]
     critical = critical_value(level) * np.sqrt(c_hat)
-    profile = Profile(binding, space, maximum, estimates, row)
+    profile = Profile(binding, maximum, estimates, row)
     lower, upper = sorted(_natural(table, row, profile.end(side, critical)) for side in (-1, 1))
     unexplained = critical * np.linalg.norm(table.sampling_errors(maximum.coefficients)[:, row])
     if unexplained and np.isfinite(estimate):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from recapture.arrays import Array
+from recapture.components.base import Process
 from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Quantities
@@ -46,7 +47,10 @@ def redundant_directions(
     moves = np.concatenate([table.linearised(ordinary)[1] for table in witnesses]) @ space.basis
     seen = _given_seen(binding.rows, log_probabilities, scores)
     caught = _of_number_caught(binding, log_probabilities, scores)
-    free = split_by(np.vstack([seen, caught]) @ space.basis, np.eye(binding.size))[1]
+    # The histories tell of a process only through what it governs, which is not in the scores.
+    unseen = [p.span for p in binding.predictors if isinstance(p.step, Process)]
+    governing = [np.eye(binding.size)[span] for span in unseen]
+    free = split_by(np.vstack([seen, caught, *governing]) @ space.basis, np.eye(binding.size))[1]
     if split_by(moves[~is_flat], free, 1e-5)[0].size:
         # Histories that could have been seen may tell apart what those seen do not.
         replicator = Replicator(binding)
@@ -55,14 +59,14 @@ def redundant_directions(
             ordinary, counts, generator, not binding.frame.marked, is_strict=False
         )
         possible = binding.likelihood_of(replicator.rows(simulated))
-        unseen = _given_seen(possible.rows, *possible.scores(ordinary))
-        free = split_by(unseen @ space.basis, free)[1]
+        further = _given_seen(possible.rows, *possible.scores(ordinary))
+        free = split_by(further @ space.basis, free)[1]
     return ordinary, free, split_by(moves[is_flat], free, 1e-5)[1].shape[1]
 
 
 def _ordinary(predictor: Predictor) -> float:
     """Values that must agree with another step's keep their guess."""
-    parameter, is_bound = predictor.parameter, predictor.step and predictor.step._borrows
+    parameter, is_bound = predictor.parameter, getattr(predictor.step, "_borrows", None)
     is_free = parameter.is_probability and not parameter.per_unit_time and not is_bound
     return max(predictor.guess, _COMMON) if is_free else predictor.guess
 

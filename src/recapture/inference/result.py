@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from recapture import text
+from recapture.arrays import Array
 from recapture.data.histories import Histories
 from recapture.engine import cautions
 from recapture.engine.binding import Binding
@@ -20,6 +21,7 @@ from recapture.engine.selection import select, selector_for
 from recapture.errors import RecaptureWarning
 from recapture.formula.notation import is_selector, parameter_called
 from recapture.formula.variables import key_called
+from recapture.inference.by_animal import by_animal
 from recapture.inference.determination import Determination
 from recapture.inference.estimates import FIGURES, Row, as_frame
 from recapture.inference.products import identifiable_products
@@ -80,6 +82,18 @@ class Result(ABC):
     def coefficients(self) -> pd.DataFrame:
         """The coefficients on the link scale."""
         return as_frame(self._table(self._coefficients, 0.95))
+
+    def by_animal(self) -> pd.DataFrame:
+        """Each animal's `(1|animal)` effects, or its changing covariate, given what was seen of it.
+
+        `row` counts the rows of `data.to_frame()` from 0.
+        """
+        return by_animal(self._binding, *self._draws_for_animals)
+
+    @property
+    @abstractmethod
+    def _draws_for_animals(self) -> tuple[Array, Array]:
+        """Of the coefficients, and of the animals' unseen values."""
 
     def predict(
         self, parameter: str | None = None, at: Values | None = None, *, level: float = 0.95

@@ -26,6 +26,7 @@ def stored(data: Histories) -> dict[str, Any]:
         "description": data.description,
         "by_site": data.by_site,
         "live_dead": data.live_dead,
+        "measurements": _stored_table(data.measurements),
     }
 
 
@@ -52,6 +53,7 @@ def restored(facts: dict[str, Any]) -> Histories:
         description=facts.get("description", ""),
         by_site=facts.get("by_site", False),
         live_dead=live_dead,
+        measurements=_restored_table(facts.get("measurements", []), None),
     )
 
 

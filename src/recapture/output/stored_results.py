@@ -19,14 +19,14 @@ from recapture.engine.binding import Binding
 from recapture.errors import ModelError, RecaptureWarning
 from recapture.families import FAMILIES
 from recapture.families.base import Family
+from recapture.formula.variables import ROW
 from recapture.inference.bayes.anchors import anchors_for
 from recapture.inference.bayes.nuts import Chains, Settings
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.bayes.prior import Prior
-from recapture.inference.coordinates import coordinates_for
 from recapture.inference.fit import Fit
-from recapture.inference.identifiability import examine
-from recapture.inference.search import Climber, Summit
+from recapture.inference.marginal import Search, searched
+from recapture.inference.search import Summit
 from recapture.model import Model
 
 _COMPONENTS = {kind.__name__: kind for kind in PUBLIC}
@@ -41,8 +41,9 @@ def stored(result: Fit | Posterior) -> tuple[Facts, dict[str, Array]]:
             name: np.asarray(value).item() for name, value in asdict(result._settings).items()
         }
         facts |= {"kind": "posterior", "settings": settings, "prior": result._given}
-        return facts | {"priors_used": result.priors.to_dict("records")}, result._chains._asdict()
-    maximum = result._maximum
+        arrays = {name: own for name, own in result._chains._asdict().items() if own.size}
+        return facts | {"priors_used": result.priors.to_dict("records")}, arrays
+    maximum = searched(result._maximum)
     facts |= {
         "kind": "fit",
         "seed": int(result.seed),
@@ -56,11 +57,13 @@ def stored(result: Fit | Posterior) -> tuple[Facts, dict[str, Array]]:
 def restored(facts: Facts, data: Histories, array: Callable[[str], Array]) -> Fit | Posterior:
     model = _restored_model(facts["model"])
     binding = model._bind(data)
-    if _names(binding) != facts["coefficients"] or array("coefficients").shape[-1] != binding.size:
+    size = binding.width if facts["kind"] == "posterior" else binding.marginal.size
+    if _names(binding) != facts["coefficients"] or array("coefficients").shape[-1] != size:
         raise ValueError("its coefficients are not those of its model")
     if facts["kind"] == "posterior":
-        settings, chains = Settings(**facts["settings"]), Chains(*map(array, Chains._fields))
-        if {values.shape[:2] for values in chains} != {(settings.chains, settings.draws)}:
+        names = Chains._fields[: None if ROW in binding.variables.own_keys else -1]
+        settings, chains = Settings(**facts["settings"]), Chains(*map(array, names))
+        if {values.shape[:2] for values in chains[:-1]} != {(settings.chains, settings.draws)}:
             raise ValueError("its draws are not all there")
         return Posterior(
             model,
@@ -70,11 +73,11 @@ def restored(facts: Facts, data: Histories, array: Callable[[str], Array]) -> Fi
             settings,
             chains,
         )
-    climber = Climber(binding.likelihood.curvature, coordinates_for(binding))
+    climber = (search := Search(binding)).climber
     summit = Summit(
         climber.at(array("coefficients")), climber.at(array("interior")), array("earlier")
     )
-    maximum = examine(binding, climber, summit)
+    maximum = search.examined(summit)
     if not np.isclose(maximum.loglik, facts["loglik"], rtol=1e-9, atol=1e-4):
         warnings.warn(
             f"{binding.spec.label} was saved with a log-likelihood of {facts['loglik']:.4f}, but "

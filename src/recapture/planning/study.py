@@ -17,7 +17,7 @@ from recapture.engine.quantities import Coefficients
 from recapture.engine.reporting import reported
 from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning
 from recapture.inference.bayes.anchors import anchors_for
-from recapture.inference.bayes.nuts import Settings
+from recapture.inference.bayes.nuts import Settings, settings_for
 from recapture.inference.estimates import FIGURES, Row
 from recapture.inference.result import Result
 from recapture.levels import critical_value
@@ -48,7 +48,7 @@ class _Method:
     def result(self, model: Model, data: Any, seed: int) -> Result:
         if self.prior is None:
             return model._fitted(data, self.starts, 0)
-        return model._sampled(data, self.prior, replace(self.sampler, seed=seed))
+        return model._sampled(model._bind(data), self.prior, replace(self.sampler, seed=seed))
 
     def settings(self) -> dict[str, Any]:
         how = {"prior": dict(self.prior or {}), **vars(self.sampler)}
@@ -112,9 +112,9 @@ def simulation_study(
     bayes: bool = False,
     prior: Mapping[str, str] | None = None,
     chains: int = 4,
-    draws: int = 1000,
+    draws: int | None = None,
     warmup: int = 500,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     out: str | os.PathLike[str] | None = None,
     executor: Any = None,
 ) -> SimulationStudy:
@@ -132,13 +132,14 @@ def simulation_study(
     check_replicates(replicates, seed, least=2)
     critical_value(level)
     listed = models if isinstance(models, Sequence) and not isinstance(models, str) else [models]
+    chosen = tuple(chosen_model(scenario, model) for model in listed or [None])
     method = _Method(
-        tuple(chosen_model(scenario, model) for model in listed or [None]),
+        chosen,
         (derive,) if isinstance(derive, str) else tuple(derive),
         level,
         starts,
         dict(prior or {}) if bayes or prior else None,
-        Settings(0, chains, draws, warmup, target_accept),
+        settings_for([own._spec for own in chosen], 0, chains, draws, warmup, target_accept),
     )
     names = _tried_names(scenario, method)
     journal = None if out is None else Journal(Path(out))

@@ -30,14 +30,18 @@ class Truth:
             str(name): float(np.average(column, weights=study.counts))
             for name, column in study.covariates.select_dtypes(float).items()
         } | at
-        self._continuous = set(at)
+        self._continuous, is_uneven = (
+            set(at),
+            find(binding.components, Loss) or binding.effects.size,
+        )
         self._rows: dict[str, list[tuple[Keys, float]]] = defaultdict(list)
         for table in (own for own in reported(binding, at) if own.keys):
             # A session's N is not planned, and removals are left out of the planned counts by time.
-            if not (table.is_count and binding.frame.by_session):
+            is_unplanned = binding.frame.by_session or binding.spec.has_density
+            if not ((table.is_count and is_unplanned) or table.has_effects):
                 values = table.if_all_caught(plan.coefficients[None])[0]
                 for keys, value in zip(table.keys, values, strict=True):
-                    if not (table.is_count and TIME.key in keys and find(binding.components, Loss)):
+                    if not (table.is_count and TIME.key in keys and is_uneven):
                         self._rows[keys["parameter"]].append((keys, float(value)))
 
     @staticmethod

@@ -4,6 +4,7 @@ from recapture.plots.chains import autocorrelation, prior_and_posterior, traces
 from recapture.plots.checks import bootstrap, discrepancy, qq, residuals
 from recapture.plots.closed_forms import against_closed_forms
 from recapture.plots.covariates import covariate_distribution, covariate_fit
+from recapture.plots.forecasts import forecast
 from recapture.plots.parameters import covariate, estimates
 from recapture.plots.planning import allocation, power, precision
 from recapture.plots.profiles import profile
@@ -18,6 +19,7 @@ __all__ = [
     "covariate_fit",
     "discrepancy",
     "estimates",
+    "forecast",
     "power",
     "precision",
     "prior_and_posterior",

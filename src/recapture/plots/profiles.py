@@ -10,9 +10,8 @@ from recapture.data.histories import GROUP, Histories
 from recapture.engine.selection import selector_for
 from recapture.errors import ModelError, suggestion
 from recapture.formula.notation import parse_selector
-from recapture.inference.coordinates import coordinates_for
 from recapture.inference.fit import Fit
-from recapture.inference.profile import Profile
+from recapture.inference.profile import Profile, is_predicted
 from recapture.levels import critical_value
 from recapture.plots.style import COLOURS, GREY, legend, literal, panels, thousands
 
@@ -84,6 +83,8 @@ def _of_fit(fit: Fit, what: str, level: float) -> Curve:
     if np.isnan(ends).all():
         return ends, ends, ends
     binding, reach = fit._binding, critical_value(level) * (1 + _BEYOND / _STEPS)
-    found = Profile(binding, coordinates_for(binding), fit._maximum, fit._estimate(table), rows[0])
+    if is_predicted(binding, fit._maximum, fit._estimate(table), rows[0]):
+        raise ModelError(f"{what} depends on random effects, so it has no profile.")
+    found = Profile(binding, fit._maximum, fit._estimate(table), rows[0])
     values, deviances = found.curve(reach * np.sqrt(fit.c_hat), _STEPS)
     return values, deviances / fit.c_hat, ends

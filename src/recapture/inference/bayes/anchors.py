@@ -14,11 +14,11 @@ from recapture.engine.abundance_design import number_caught
 from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.engine.quantities import Coefficients, ParameterCells
-from recapture.engine.reporting import listing_of
+from recapture.engine.reporting import TYPICAL, listing_of
 from recapture.engine.selection import select, selector_for
 from recapture.engine.specification import ABUNDANCE
 from recapture.errors import ModelError
-from recapture.formula.links import IDENTITY, MLOGIT
+from recapture.formula.links import ATANH, IDENTITY, MLOGIT
 from recapture.formula.notation import Selector, parameter_called, parse_selector
 from recapture.formula.variables import TERM
 from recapture.inference.bayes.anchor import Anchor, Request, label_of, with_prior
@@ -37,19 +37,22 @@ def anchors_for(binding: Binding, given: Mapping[str, str]) -> list[list[Anchor]
     """For each parameter, anchors with as many rows as it has coefficients."""
     if not isinstance(given, Mapping):
         raise ModelError("Priors are a dict, such as {'p': 'beta(2,10)'}.")
+    binding = binding.marginal
     names = [predictor.design.name for predictor in binding.predictors]
     requests: dict[str, list[Request]] = {name: [] for name in names}
     for written, distribution in given.items():
         cells = parse_selector(written)
         if cells.parameter == ABUNDANCE.name and not binding.frame.marked:
-            _check_abundance(cells, ABUNDANCE.name in names)
-        name = parameter_called(cells.parameter, names)
+            _check_abundance(binding, cells)
+        name = parameter_called(cells.parameter.removeprefix(TYPICAL), names)
         requests[name].append((replace(cells, parameter=name), parse_distribution(distribution)))
     return [_anchors(binding, p, requests[p.design.name]) for p in binding.predictors]
 
 
-def _check_abundance(cells: Selector, is_parameter: bool) -> None:
-    if not is_parameter:
+def _check_abundance(binding: Binding, cells: Selector) -> None:
+    if binding.spec.has_density:
+        raise ModelError("With density, N is derived. Put a prior on initial instead.")
+    if not binding.frame.has_abundance:
         raise ModelError("The likelihood is conditional, so N is derived and takes no prior.")
     if {"c", "category"} & set(dict(cells.where)):
         raise ModelError(f"{cells} is N times lambda. Put priors on those.")
@@ -176,7 +179,7 @@ def _value_anchors(
         caught = number_caught(binding.data, cell)
         anchor = replace(anchor, domain=Domain.POSITIVE, prior=FLAT_IN_LOG, floor=caught)
     elif not predictor.parameter.is_probability:
-        domain = Domain.REAL if cells.link is IDENTITY else Domain.POSITIVE
+        domain = {IDENTITY: Domain.REAL, ATANH: Domain.CORRELATION}.get(cells.link, Domain.POSITIVE)
         anchor = replace(anchor, domain=domain, prior=_default_prior(predictor, domain))
     yield with_prior(anchor, requests[-1]) if requests else anchor
 

@@ -32,6 +32,7 @@ class Domain(Enum):
 
     PROBABILITY = (0.0, 1.0)
     POSITIVE = (0.0, math.inf)
+    CORRELATION = (-1.0, 1.0)
     REAL = (-math.inf, math.inf)
 
 
@@ -131,7 +132,7 @@ class Distribution:
         if domain is Domain.POSITIVE:
             low, high = math.log(low), math.log(high)
         spread = (high - low) / 2 / special.ndtri((1 + _PROBABLY) / 2)
-        name = "normal" if domain is Domain.REAL else "lognormal"
+        name = "lognormal" if domain is Domain.POSITIVE else "normal"
         return Distribution(name, ((low + high) / 2, float(spread)))
 
 

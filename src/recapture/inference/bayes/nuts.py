@@ -2,24 +2,29 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.engine.compilation import Compiled
+from recapture.engine.compilation import Compiled, to_device
+from recapture.engine.specification import Specification
 from recapture.errors import ModelError
-from recapture.inference.bayes.density import Density, Form, Target, potential
+from recapture.inference.bayes.density import Density
+from recapture.inference.bayes.hierarchy import Hierarchy
 from recapture.progress import progress
 
 MOST_STEPS = 2**10 - 1  # in one iteration
 _CHUNK = 50  # iterations between looks at the progress bar and at Ctrl-C
+_SETTLED = 50  # iterations, after which a chain has left its start
 _MOST_VALUES = 5e8
+_OF_ANIMALS = 250  # draws of their unseen values that a chain keeps
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,22 @@ class Settings:
             raise ModelError(f"target_accept lies between 0 and 1; not {self.target_accept}.")
 
 
+def settings_for(
+    specs: Sequence[Specification],
+    seed: int,
+    chains: int,
+    draws: int | None,
+    warmup: int,
+    target_accept: float | None,
+) -> Settings:
+    """With the defaults that the hardest of some models needs."""
+    if draws is None:
+        draws = 2000 if any(spec.has_density for spec in specs) else 1000
+    if target_accept is None:
+        target_accept = 0.95 if any(spec.processes for spec in specs) else 0.9
+    return Settings(seed, chains, draws, warmup, target_accept)
+
+
 class Chains(NamedTuple):
     """Each array starts with chain x draw."""
 
@@ -47,15 +68,16 @@ class Chains(NamedTuple):
     diverging: Array
     steps: Array
     energy: Array
+    of_animals: Array = np.empty(0)  # their unseen values, at only some of the draws
 
 
 @lru_cache(maxsize=128)
-def _kernels(form: Form, warmup: int) -> tuple[Compiled, Compiled]:
+def _kernels(form: Any, warmup: int) -> tuple[Compiled, Compiled]:
     from numpyro.infer.hmc import hmc
     from numpyro.infer.util import ParamInfo
 
-    def sampler(target: Target, accept: Any, start: Any, key: Any) -> tuple[Any, Any]:
-        begin, step = hmc(partial(potential, form, target), algo="NUTS")
+    def sampler(target: Any, accept: Any, start: Any, key: Any) -> tuple[Any, Any]:
+        begin, step = hmc(partial(form.potential, target), algo="NUTS")
         state = begin(
             ParamInfo(*start),
             warmup,
@@ -66,7 +88,7 @@ def _kernels(form: Form, warmup: int) -> tuple[Compiled, Compiled]:
         )
         return state, step
 
-    def advance(target: Target, accept: Any, state: Any) -> Any:
+    def advance(target: Any, accept: Any, state: Any) -> Any:
         # Beginning is what tells NumPyro's step function its settings; that state is not needed.
         step = sampler(
             target, accept, (state.z, state.potential_energy, state.z_grad), state.rng_key
@@ -87,55 +109,78 @@ def _kernels(form: Form, warmup: int) -> tuple[Compiled, Compiled]:
     return Compiled(lambda *arguments: sampler(*arguments)[0]), Compiled(advance)
 
 
-def run_chains(density: Density, settings: Settings, name: str) -> Chains:
-    if settings.chains * settings.draws * density.size > _MOST_VALUES:
+class _Chain:
+    def __init__(self, density: Any, target: Any, settings: Settings, seed: Any) -> None:
+        self._density, self._settings = density, settings
+        self._accept, generator = np.float64(settings.target_accept), np.random.default_rng(seed)
+        begin, self._advance = _kernels(density.form, settings.warmup)
+        start = density.start(target, generator)
+        self.state = begin(
+            target, self._accept, start, generator.integers(2**32, size=2, dtype=np.uint32)
+        )
+        self.early: list[Array] = []  # its leading coordinates in the warm-up
+        self.kept: list[list[Array]] = []
+
+    def advance(self, target: Any, first: int) -> None:
+        # An array from a cached program has a layout that JAX cannot trace a loop with.
+        self.state, part = self._advance(target, self._accept, jax.device_get(self.state))
+        (x, potentials, *statistics), settings = map(np.asarray, part), self._settings
+        draw = np.arange(_CHUNK) + first - settings.warmup
+        if (is_kept := (draw >= 0) & (draw < settings.draws)).any():
+            *columns, of_animals = self._density.draws(target, x, potentials)
+            is_spaced = draw % -(-settings.draws // _OF_ANIMALS) == 0
+            self.kept.append([own[is_kept] for own in (*columns, *statistics)])
+            self.kept[-1].append(of_animals[is_kept & is_spaced].astype(np.float32))
+        elif first >= _SETTLED:
+            self.early.append(x[:, : len(target.centre)].copy())
+
+
+def run_chains(density: Density | Hierarchy, settings: Settings, name: str) -> Chains:
+    target: Any = density.target()
+    if settings.chains * settings.draws * len(target.centre) > _MOST_VALUES:
         raise ModelError(f"{settings.chains * settings.draws:,} draws are too many to keep.")
-    centre, basis = density.approximation()
-    target, stop = density.target(centre, basis), threading.Event()
-    begin, advance = _kernels(density.form, settings.warmup)
-    accept, chunks = (
-        np.float64(settings.target_accept),
-        -(-(settings.warmup + settings.draws) // _CHUNK),
-    )
-
-    def chain(seed: np.random.SeedSequence, advanced: Callable[[int], None]) -> list[Array]:
-        generator = np.random.default_rng(seed)
-        start = _start(density, centre, basis, generator)
-        state = begin(target, accept, start, generator.integers(2**32, size=2, dtype=np.uint32))
-        parts: list[list[Array]] = []
-        while len(parts) < chunks and not stop.is_set():
-            # An array from a cached program has a layout that JAX cannot trace a loop with.
-            state, part = advance(target, accept, jax.device_get(state))
-            parts.append([np.asarray(array) for array in part])
-            advanced(_CHUNK)
-        return [
-            np.concatenate(column)[settings.warmup :][: settings.draws]
-            for column in zip(*parts, strict=True)
-        ]
-
+    starts, stop = range(0, settings.warmup + settings.draws, _CHUNK), threading.Event()
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
+    chains = [_Chain(density, target, settings, seed) for seed in seeds]
+    midway = settings.warmup // 2 // _CHUNK * isinstance(density, Hierarchy)
+
+    def run(chain: _Chain, firsts: range) -> None:
+        for first in takewhile(lambda _: not stop.is_set(), firsts):
+            chain.advance(target, first)
+            advanced(_CHUNK)
+
     with (
-        progress(f"Sampling {name}", settings.chains * chunks * _CHUNK) as advanced,
+        progress(f"Sampling {name}", settings.chains * len(starts) * _CHUNK) as advanced,
         ThreadPoolExecutor(min(settings.chains, os.cpu_count() or 1)) as pool,
     ):
         try:
-            results = list(pool.map(partial(chain, advanced=advanced), seeds))
+            list(pool.map(partial(run, firsts=starts[:midway]), chains))
+            if chains[0].early:
+                target = _decorrelated(target, chains)
+            list(pool.map(partial(run, firsts=starts[midway:]), chains))
         finally:
             stop.set()
-    x, potentials, diverging, steps, energy = map(np.stack, zip(*results, strict=True))
-    own, padding = np.split(x, [len(centre)], axis=-1)
-    coefficients, log_prior = density.prior.at(centre + own @ basis.T)
-    log_prior -= (padding**2 + np.log(2 * np.pi)).sum(axis=-1) / 2
-    return Chains(coefficients, -potentials - log_prior, diverging, steps, energy)
+    columns = ([np.concatenate(own) for own in zip(*chain.kept, strict=True)] for chain in chains)
+    return Chains(*map(np.stack, zip(*columns, strict=True)))
 
 
-def _start(
-    density: Density, centre: Array, basis: Array, generator: np.random.Generator
-) -> tuple[Array, Any, Array]:
-    """A point more dispersed than the posterior, with the potential and its gradient there."""
-    x = generator.normal(0, 1.5, density.size)
-    own, padding = x[: len(centre)], x[len(centre) :]
-    while np.isinf((found := density.potential(centre + basis @ own))[0]):
-        own /= 2
-    value = found[0] + (padding**2 + np.log(2 * np.pi)).sum() / 2
-    return x, np.float64(value), np.concatenate([found[1] @ basis, padding])
+def _decorrelated(target: Any, chains: list[_Chain]) -> Any:
+    """Shortens the long directions that the warm-up has found, which the mode could not show.
+
+    Each coordinate keeps about its spread, so what the chains have tuned so far still holds.
+    """
+    draws = np.concatenate([own for chain in chains for own in chain.early])
+    mean, spread, size = draws.mean(axis=0), draws.std(axis=0) + 1e-9, draws.shape[1]
+    standard = (draws - mean) / spread
+    sizes, directions = np.linalg.eigh(standard.T @ standard / len(draws))
+    by_chance = (1 + np.sqrt(size / len(draws))) ** 2
+    root = directions * np.sqrt(np.where(sizes > by_chance, sizes, 1)) @ directions.T
+    change = spread[:, None] * root / spread
+    for chain in chains:
+        x, gradient = np.array(chain.state.z), np.array(chain.state.z_grad)
+        x[:size] = mean + np.linalg.solve(change, x[:size] - mean)
+        gradient[:size] = gradient[:size] @ change
+        chain.state = chain.state._replace(z=x, z_grad=gradient)
+    centre, basis = np.asarray(target.centre), np.asarray(target.basis)
+    centre, basis = to_device((centre + basis @ (mean - change @ mean), basis @ change))
+    return target._replace(centre=centre, basis=basis)

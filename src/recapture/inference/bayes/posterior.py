@@ -13,6 +13,7 @@ from recapture.arrays import Array
 from recapture.engine import cautions
 from recapture.engine.derived import Derived
 from recapture.engine.quantities import Quantities
+from recapture.engine.unseen.kinds import log_likelihood_at
 from recapture.errors import ModelError, listing, option
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.bridge import log_marginal
@@ -24,6 +25,7 @@ from recapture.inference.determination import Determination, Status
 from recapture.inference.estimates import Row
 from recapture.inference.identifiability import by_design
 from recapture.inference.labels import switches_labels
+from recapture.inference.marginal import carried
 from recapture.inference.result import Result, Values, row_name
 
 _RHAT, _ESS = 1.01, 400  # Vehtari et al. (2021)
@@ -61,9 +63,7 @@ class Posterior(Result):
     @cached_property
     def loglik(self) -> float:
         """The log-likelihood at the posterior mean of the coefficients."""
-        return (
-            self._binding.likelihood.gradient(self._flat.mean(axis=0))[0] + self._binding.constant
-        )
+        return log_likelihood_at(self._binding, self._flat.mean(axis=0)) + self._binding.constant
 
     @property
     def pd(self) -> float:
@@ -196,11 +196,19 @@ class Posterior(Result):
 
     @cached_property
     def _determination(self) -> Determination:
-        return by_design(self._binding)
+        binding = self._binding
+        sizes = np.full(binding.width - binding.size, binding.data.animals)
+        jacobian = np.eye(binding.width)[:, binding.effects.others]
+        known = by_design(binding.marginal)
+        return carried(known, lambda own: np.append(binding.embedded(own), sizes), jacobian)
 
     @property
     def _flat(self) -> Array:
-        return self._chains.coefficients.reshape(-1, self._binding.size)
+        return self._chains.coefficients.reshape(-1, self._binding.width)
+
+    @property
+    def _draws_for_animals(self) -> tuple[Array, Array]:
+        return self._flat, self._chains.of_animals
 
     @property
     def _deviances(self) -> Array:
@@ -227,7 +235,7 @@ class Posterior(Result):
 
     @cached_property
     def _prior_draws(self) -> Array:
-        return self._prior.draw(_PRIOR_DRAWS, self._generator(2))
+        return self._binding.embedded(self._prior.draw(_PRIOR_DRAWS, self._generator(2)))
 
     def _prior_values(self, table: Quantities) -> Array:
         """NaN for what has no proper prior, as a conditional model's N has none."""
@@ -272,7 +280,8 @@ class Posterior(Result):
         return [
             self._title(),
             f"{settings.chains} chains of {settings.draws:,} draws, seed {self.seed}, "
-            f"{self.divergences} divergences; DIC {self.dic:.2f}, pD {self.pd:.2f}"
+            f"{self.divergences} divergences"
+            + ("" if np.isnan(self.dic) else f"; DIC {self.dic:.2f}, pD {self.pd:.2f}")
             + ("" if self.converged else "; POOR RUN"),
         ]
 

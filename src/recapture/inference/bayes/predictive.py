@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 from recapture.arrays import Array
 from recapture.engine.binding import Binding
 from recapture.engine.rows import Rows
+from recapture.errors import ModelError, listing
 from recapture.inference.bayes.summaries import array_stats
 
 _MOST_VALUES = 50_000_000  # Beyond this, draws are thinned.
@@ -43,6 +44,11 @@ def standard_error(by_row: Array, counts: Array) -> float:
 
 def pointwise(binding: Binding, coefficients: Array, rows: Rows | None = None) -> Pointwise:
     """An animal counts given its first capture; in a closed population, given any capture."""
+    if binding.data.unseen:
+        raise ModelError(
+            f"{binding.spec.label} has no WAIC or LOO, as an animal's history depends on "
+            f"{listing(binding.data.unseen)}, which nobody sees."
+        )
     likelihood = binding.likelihood if rows is None else binding.likelihood_of(rows)
     rows, total = likelihood.rows, coefficients.shape[0] * coefficients.shape[1]
     kept = coefficients[:, :: -(-total // max(_MOST_VALUES // rows.size, _FEWEST_DRAWS))]

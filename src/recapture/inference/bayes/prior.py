@@ -87,6 +87,8 @@ class Prior:
     def check_proper(self, binding: Binding) -> None:
         """A marginal likelihood needs a prior that is known to integrate to 1."""
         name = binding.spec.label
+        if binding.is_hierarchical:
+            raise ModelError(f"{name} is hierarchical, so it has no marginal likelihood here.")
         if not all(anchor.prior.is_proper for anchor in self.anchors):
             raise ModelError(
                 f"{name} has no marginal likelihood, since its prior on N is improper. Give one "

@@ -1,0 +1,1 @@
+"""Forecasts of a population from a model with births."""

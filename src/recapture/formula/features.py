@@ -1,0 +1,75 @@
+"""A factor of an unseen variable, in a form that a compiled kernel can evaluate."""
+
+import ast
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+from recapture.errors import ModelError
+from recapture.formula.expressions import Expression
+from recapture.formula.transforms import Transform
+
+Feature: TypeAlias = tuple[Any, ...]  # an operation and its operands; equal features compile once
+
+SOFTNESS = 0.01  # of a threshold, or of 1 if that is more: the width over which a step is taken
+
+_BINARY = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
+_OF_ARRAYS = {"min": "minimum", "max": "maximum"}
+_OF_ARRAYS |= {name: name for name in ("log", "log10", "exp", "sqrt", "abs")}
+_ONE: Feature = ("number", 1.0)
+
+
+def feature_of(expression: Expression, keys: list[str], learnt: Mapping[Any, Transform]) -> Feature:
+    """`keys` are those of the expression's names. A comparison gives its chance of being true."""
+
+    def walk(node: ast.AST) -> Feature:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return "number", float(number)
+            case ast.Name(id=placeholder):
+                return "name", keys[int(placeholder[1:])]
+            case ast.UnaryOp(op=op, operand=inner):
+                return "mul", ("number", -1.0 if isinstance(op, ast.USub) else 1.0), walk(inner)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
+                return _BINARY[type(op)], walk(left), walk(right)
+            case ast.Compare(left=left, ops=[ast.Gt() | ast.GtE()], comparators=[right]):
+                return "above", walk(left), walk(right)
+            case ast.Compare(left=left, ops=[ast.Lt() | ast.LtE()], comparators=[right]):
+                return "above", walk(right), walk(left)
+            case ast.Call(func=ast.Name(id="I"), args=[inner]):
+                return walk(inner)
+            case ast.Call(func=ast.Name(id="center" | "scale"), args=[inner]):
+                origin, unit = float(learnt[node](0.0)), float(learnt[node](1.0))
+                return "add", ("number", origin), ("mul", ("number", unit - origin), walk(inner))
+            case ast.Call(func=ast.Name(id=name), args=args) if name in _OF_ARRAYS:
+                return name, *map(walk, args)
+        raise ModelError(
+            f"'{expression.source}' goes beyond what an unseen value can enter: arithmetic, < and "
+            f">, center, scale, {', '.join(_OF_ARRAYS)}."
+        )
+
+    return walk(expression.tree)
+
+
+def complement(feature: Feature) -> Feature:
+    return "sub", _ONE, feature
+
+
+def product(features: list[Feature]) -> Feature:
+    return ("mul", features[0], product(features[1:])) if features else _ONE
+
+
+def evaluate(xp: Any, feature: Feature, values: Mapping[str, Any]) -> Any:
+    kind, *operands = feature
+    if kind in ("number", "name"):
+        return operands[0] if kind == "number" else values[operands[0]]
+    given = [evaluate(xp, own, values) for own in operands]
+    if kind == "above":  # A sharp step has no gradient, so a sampler could not cross it.
+        width = SOFTNESS * xp.maximum(xp.minimum(xp.abs(given[0]), xp.abs(given[1])), 1)
+        return (1 + xp.tanh((given[0] - given[1]) / width)) / 2
+    if kind == "pow" and operands[1][0] == "number" and given[1].is_integer():
+        given[1] = int(given[1])
+    function: Callable[..., Any] = (
+        getattr(xp, _OF_ARRAYS[kind]) if kind in _OF_ARRAYS else getattr(operator, kind)
+    )
+    return function(*given)

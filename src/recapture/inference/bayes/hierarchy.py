@@ -1,0 +1,239 @@
+"""The posterior of a model with shared random effects or unseen values.
+
+An effect that the data pin down mixes well as it is, and one that they hardly touch mixes well in
+units of its SD. So the sampler moves in units of a normal approximation to the effects given all
+the other parameters, which suits both. That is only a change of variables: draws stay exact.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+from scipy import linalg
+
+from recapture.arrays import Array
+from recapture.engine.binding import Binding
+from recapture.engine.compilation import Compiled, to_device
+from recapture.engine.effects import EffectArrays, loading
+from recapture.engine.unseen.joint import Path, Terms
+from recapture.engine.unseen.kinds import joint_of
+from recapture.errors import ModelError
+from recapture.formula.links import Link
+from recapture.inference.bayes.density import Draws, differences, first_guess, normal_at_mode
+from recapture.inference.bayes.prior import Prior, PriorArrays, coefficients_and_density
+
+_NIL = 1e-20
+_ROUNDS = 3  # of finding the mode, and approximating the likelihood there
+
+
+class Quadratic(NamedTuple):
+    """For effects y, the log-likelihood nears `y @ (pull @ (1, positions) - precision @ y / 2)`.
+
+    The shared normals of unseen values are then about `normals @ (1, positions, y, their own z)`.
+    """
+
+    pull: Any
+    precision: Any
+    normals: Any
+    is_used: Any  # If not, the sampler's coordinates are the effects and normals, with no prior.
+
+
+class Target(NamedTuple):
+    data: Any
+    prior: PriorArrays
+    effects: EffectArrays
+    order: Any  # from the marginal coefficients followed by the effects, to the model's order
+    following: Any  # position x occasion, for a model with density
+    mode: Any  # a draw there
+    quadratic: Quadratic
+    centre: Any
+    basis: Any  # for all but the animals' own normals, which come last
+
+
+class Inner(NamedTuple):
+    effects: Any
+    shared: Any
+    matrix: Any  # that takes the standard effects to the effects
+    standard: Any
+    log_jacobian: Any
+
+
+@dataclass(frozen=True)
+class Form:
+    function: Callable[..., Terms]
+    path: Callable[..., Path] | None
+    links: tuple[Link, ...]
+
+    def unfolded(self, target: Target, x: Any) -> tuple[Any, Any, Terms]:
+        """The log density, the coefficients, and what the model makes of them."""
+        lead, own = jnp.split(x, [len(target.centre)])
+        position, inner = self.inner(target, target.centre + target.basis @ lead)
+        (effects, shared, matrix, standard, density), is_used = inner, target.quadratic.is_used
+        density -= shared @ shared / 2 + own @ own / 2
+        coefficients, of_prior = self._coefficients(target, position, effects)
+        if self.path:
+            sds = jnp.sqrt((matrix**2).sum(axis=1) + _NIL) * is_used
+            logits, shifts, shared = self.path(coefficients, shared, sds, target.mode, target.data)
+            standard += _standardised(target.effects, matrix, shifts)
+            position, effects = position + target.following @ logits, effects + shifts
+            coefficients, of_prior = self._coefficients(target, position, effects)
+        df = jnp.minimum(target.effects.df, 1e15)  # A normal is Student's t in the limit.
+        density += of_prior - is_used * (df + 1) / 2 @ jnp.log1p(standard**2 / (df - 2))
+        terms = self.function(coefficients, shared, own, target.data)
+        return density + terms.value, coefficients, terms
+
+    def potential(self, target: Target, x: Any) -> Any:
+        return -self.unfolded(target, x)[0]
+
+    def _coefficients(self, target: Target, position: Any, effects: Any) -> tuple[Any, Any]:
+        outer, density = coefficients_and_density(jnp, self.links, target.prior, position)
+        return jnp.append(outer, effects)[target.order], density
+
+    def inner(self, target: Target, lead: Any) -> tuple[Any, Inner]:
+        """The positions, and what the sampler's other leading coordinates stand for."""
+        quadratic, ends = (
+            target.quadratic,
+            np.cumsum([len(target.prior.low), len(target.effects.sd)]),
+        )
+        position, z, rest = jnp.split(lead, ends)
+        known, is_used = jnp.append(1, position), quadratic.is_used
+        matrix = loading(jnp, target.effects, self._coefficients(target, position, 0 * z)[0])
+        if target.effects.tie.size:
+            precision = matrix.T @ quadratic.precision @ matrix
+        else:
+            precision = quadratic.precision * jnp.diag(matrix) * jnp.diag(matrix)[:, None]
+        root = jnp.linalg.cholesky(precision + np.eye(len(z)), symmetrize_input=False)
+        pull = solve_triangular(root, quadratic.pull @ known @ matrix, lower=True)
+        standard = solve_triangular(root, pull + z, lower=True, trans=1)
+        effects = jnp.where(is_used, matrix @ standard, z)
+        shared = jnp.where(
+            is_used, quadratic.normals @ jnp.concatenate([known, effects, rest]), rest
+        )
+        return position, Inner(effects, shared, matrix, standard, -jnp.log(jnp.diag(root)).sum())
+
+
+def _standardised(arrays: EffectArrays, matrix: Any, effects: Any) -> Any:
+    if arrays.tie.size:
+        return solve_triangular(matrix + _NIL * np.eye(len(effects)), effects, lower=True)
+    return effects / (jnp.diag(matrix) + _NIL)
+
+
+@lru_cache(maxsize=32)
+def _kernels(form: Form) -> tuple[Compiled, ...]:
+    def recorded(target: Target, xs: Any) -> Any:
+        def one(x: Any) -> Draws:
+            _, coefficients, terms = form.unfolded(target, x)
+            return Draws(jnp.append(coefficients, terms.kept), terms.loglik, terms.of_animals)
+
+        return jax.lax.map(one, xs)
+
+    def potential(target: Target, x: Any) -> Any:
+        density, coefficients, terms = form.unfolded(target, x)
+        position, inner = form.inner(target, target.centre + target.basis @ x[: len(target.centre)])
+        return -density, (
+            jnp.concatenate([position, *inner[:2]]),
+            jnp.append(coefficients, terms.kept),
+        )
+
+    return Compiled(jax.value_and_grad(potential, argnums=1, has_aux=True)), Compiled(recorded)
+
+
+class Hierarchy:
+    """`prior` is for the coefficients of `binding.marginal`."""
+
+    def __init__(self, binding: Binding, prior: Prior) -> None:
+        joint, effects = joint_of(binding), binding.effects
+        self._prior, self._effects = prior, effects.size
+        self._position, self._units = first_guess(binding.marginal, prior)
+        self._lead = lead = prior.size + effects.size + joint.shared
+        self.form, self.size = Form(joint.function, joint.path, prior.links), lead + joint.own
+        following = None
+        if joint.path:
+            slopes = differences(lambda own: prior.at(own)[0], self._position, np.eye(prior.size))
+            following = np.linalg.solve(slopes.T, joint.following[effects.others])
+        shapes = (effects.size, 1 + prior.size), (effects.size,) * 2, (joint.shared, 1 + lead)
+        self._plain: Target = to_device(
+            Target(
+                joint.data,
+                prior.arrays(prior.size),
+                effects.arrays,
+                np.argsort(np.append(effects.others, effects.positions)),
+                following,
+                np.ones(binding.width),
+                Quadratic._make([*map(np.zeros, shapes), np.array(False)]),
+                np.zeros(lead),
+                np.eye(lead),
+            )
+        )
+
+    def _at(self, target: Target, x: Array) -> Any:
+        """The potential, the point in plain coordinates, the draw, and the gradient."""
+        return _kernels(self.form)[0](target, np.append(x, np.zeros(self.size - len(x))))
+
+    def _potential(self, target: Target, x: Array) -> tuple[float, Array]:
+        found = self._at(target, x)
+        value, gradient = np.asarray(found[0][0]), np.asarray(found[1])
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return np.inf, np.zeros(len(x))
+        return float(value), gradient[: len(x)]
+
+    def _quadratic(self, point: Array) -> Quadratic:
+        size, split = self._prior.size, self._effects
+
+        def gradient(own: Array) -> Array:
+            return self._potential(self._plain, own)[1]
+
+        rows = differences(gradient, point, np.eye(self._lead)[size:])
+        cross, precision = np.split(rows, [size], axis=1)
+        precision = _no_wider(precision, np.arange(len(precision)) >= split)
+        pull = np.column_stack(
+            [np.hstack([cross, precision]) @ point - gradient(point)[size:], -cross]
+        )
+        (of_effects, between), (_, of_normals) = (
+            np.split(own, [split], axis=1) for own in np.split(precision, [split])
+        )
+        root = np.linalg.inv(np.linalg.cholesky(of_normals)).T
+        means = root @ root.T @ np.hstack([pull[split:], -between.T])
+        change = between @ means
+        return Quadratic(
+            pull[:split] - change[:, : 1 + size],
+            of_effects + change[:, 1 + size :],
+            np.hstack([means, root]),
+            np.array(True),
+        )
+
+    def target(self) -> Target:
+        size, inner = self._prior.size, self._lead - self._prior.size
+        units, target = linalg.block_diag(self._units, np.eye(inner)), self._plain
+        lead = np.pad(self._position, (0, inner))
+        for _ in range(_ROUNDS if inner else 1):
+            if inner:
+                point, draw = map(np.asarray, self._at(target, lead)[0][1])
+                target = to_device(target._replace(quadratic=self._quadratic(point), mode=draw))
+            lead = np.pad(lead[:size], (0, inner))
+            if np.isinf(self._potential(target, lead)[0]):
+                raise ModelError("There are no starting values at which these data are possible.")
+            lead, units = normal_at_mode(partial(self._potential, target), lead, units, True)
+        return target._replace(centre=to_device(lead), basis=to_device(units))
+
+    def start(self, target: Target, generator: np.random.Generator) -> tuple[Array, Any, Array]:
+        """A point about as dispersed as the posterior, with the potential and its gradient."""
+        x = generator.normal(size=self.size)
+        while np.isinf((found := self._potential(target, x))[0]):
+            x /= 2
+        return x, np.float64(found[0]), found[1]
+
+    def draws(self, target: Target, x: Array, potentials: Array) -> Draws:
+        return Draws(*map(np.asarray, _kernels(self.form)[1](target, x)))
+
+
+def _no_wider(precision: Array, is_normal: Array) -> Array:
+    """The nearest that leaves no direction wider than its prior."""
+    prior = np.diag(1.0 * is_normal)
+    sizes, directions = np.linalg.eigh((precision + precision.T) / 2 - prior)
+    return np.asarray(directions * sizes.clip(0) @ directions.T + prior)
