@@ -66,7 +66,7 @@ def life(first: int, effects: dict, random: np.random.Generator) -> tuple[str, s
         lives = random.random() < survival
         report = np.searchsorted(np.cumsum([0, seen] if lives else if_dying), random.random())
         history[2 * t + 1] = "120"[report]
-        if report < 2 and random.random() < 0.5:
+        if report < 2:
             when = t + random.random()
             measured.append((when + 1, "angler", length(when) * random.lognormal(0.0047, 0.0169)))
         if not lives:

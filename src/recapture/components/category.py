@@ -41,7 +41,7 @@ class Category(Transition):
 
     def _arranged(self, parts: list[Component], wording: Wording) -> list[Component]:
         is_read = any(Category in part.needs for part in parts)
-        return parts if is_read or not self.column else [*parts, _Known(self.column)]
+        return parts if is_read or not self.column else [*parts, KnownCategory(self.column)]
 
     @property
     def _choice(self) -> str:
@@ -89,7 +89,7 @@ class Category(Transition):
             )
 
 
-class _Known(Observation):
+class KnownCategory(Observation):
     """The category, where it is known. Why it is not for others is taken not to depend on it."""
 
     when = When.FIRST_CAPTURE

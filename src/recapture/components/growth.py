@@ -14,7 +14,7 @@ TRUE_AGE = "true_age"
 
 def gain(xp: Any, k: Any, elapsed: Any) -> Any:
     """The growth over some time of an animal that starts at a rate of 1."""
-    return -xp.expm1(-k * elapsed) / k
+    return (1 - xp.exp(-k * elapsed)) / k
 
 
 def age_from_nothing(xp: Any, size: Any, rate: Any, k: Any) -> Any:

@@ -18,6 +18,7 @@ from recapture.formula.notation import Fix, Selector
 
 _DEATH = Axis("death", ("recent", "past"))
 _GUESS = 0.3
+_MARGIN = 0.01
 
 
 class Recoveries(Component):
@@ -234,6 +235,11 @@ class _Either(Report):
         return either, 1 - recovered / either, _GUESS
 
 
+def _positive(xp: Any, value: Any, margin: Any) -> Any:
+    """The value above the margin. Below, it bends toward 0: a corner would stall a sampler."""
+    return xp.where(value > margin, value, margin**2 / (2 * margin - xp.minimum(value, margin)))
+
+
 class _Seasonal(_Either):
     """In each interval one form's parameters are 0, so the chances are the sum of both forms'."""
 
@@ -244,15 +250,47 @@ class _Seasonal(_Either):
         Parameter("by_f", is_given=True),
     )
 
+    _doubt = (
+        "f, nu, R and survival imply an r or R' outside 0 to 1 for some animal. It is held at that "
+        "limit, so its f is not quite the chance of a report."
+    )
+
     def __init__(self, column: str) -> None:
         super().__init__()
         self._column = column
 
     @staticmethod
     def _over_time(at: At, *values: Any) -> Sequence[Any]:
+        """With covariates, some animal's rates nearly always disagree, so they are held in range.
+
+        The last two values are as they were before that.
+        """
         f, nu, seen, r, if_dying, by_f, survival = values
-        _, recovered, seen_dying = _Either._over_time(at, f, nu, seen, survival)
-        return seen, recovered + r, by_f * seen_dying + (1 - r) * if_dying
+        _, *implied = _Either._over_time(at, f, nu, seen, survival)
+        recovered = 1 - _positive(at.xp, 1 - implied[0], _MARGIN)
+        share = _positive(at.xp, implied[1] / (1 - recovered), 5 * _MARGIN * seen + 1e-12)
+        share = by_f * (1 - _positive(at.xp, 1 - share, _MARGIN))
+        by_r = (1 - r) * if_dying
+        return (
+            seen,
+            recovered + r,
+            (1 - recovered) * share + by_r,
+            implied[0] + r,
+            by_f * implied[1] + by_r,
+        )
+
+    @staticmethod
+    def probabilities(at: At, *values: Any) -> Sequence[Any]:
+        """What was held back is lost to the likelihood, or f and nu could drift out of range."""
+        chances = _Either.probabilities(at, *values[:3])
+        if not _has_just_died(at):
+            return chances
+        moved = at.xp.abs(values[1] - values[3]) + at.xp.abs(values[2] - values[4])
+        return chances[0] / (1 + moved), *chances[1:]
+
+    @staticmethod
+    def _doubtful(at: At, *values: Any) -> Any:
+        return _Either._doubtful(at, values[0], *values[3:])
 
     def _fixes(self, data: Encounters) -> list[Fix]:
         table, times = data.occasion_covariates, np.flatnonzero(data.intervals) + 1

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from recapture.errors import ModelError
 from recapture.formula.expressions import Expression
+from recapture.formula.links import LOGIT
 from recapture.formula.transforms import Transform
 
 Feature: TypeAlias = tuple[Any, ...]  # an operation and its operands; equal features compile once
@@ -16,7 +17,7 @@ SOFTNESS = 0.01  # of a threshold, or of 1 if that is more: the width over which
 _BINARY = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
 _OF_ARRAYS = {"min": "minimum", "max": "maximum"}
 _OF_ARRAYS |= {name: name for name in ("log", "log10", "exp", "sqrt", "abs")}
-_ONE: Feature = ("number", 1.0)
+ONE: Feature = ("number", 1.0)
 
 
 def feature_of(expression: Expression, keys: list[str], learnt: Mapping[Any, Transform]) -> Feature:
@@ -52,11 +53,11 @@ def feature_of(expression: Expression, keys: list[str], learnt: Mapping[Any, Tra
 
 
 def complement(feature: Feature) -> Feature:
-    return "sub", _ONE, feature
+    return "sub", ONE, feature
 
 
 def product(features: list[Feature]) -> Feature:
-    return ("mul", features[0], product(features[1:])) if features else _ONE
+    return ("mul", features[0], product(features[1:])) if features else ONE
 
 
 def evaluate(xp: Any, feature: Feature, values: Mapping[str, Any]) -> Any:
@@ -66,7 +67,7 @@ def evaluate(xp: Any, feature: Feature, values: Mapping[str, Any]) -> Any:
     given = [evaluate(xp, own, values) for own in operands]
     if kind == "above":  # A sharp step has no gradient, so a sampler could not cross it.
         width = SOFTNESS * xp.maximum(xp.minimum(xp.abs(given[0]), xp.abs(given[1])), 1)
-        return (1 + xp.tanh((given[0] - given[1]) / width)) / 2
+        return LOGIT.invert(xp, 2 * (given[0] - given[1]) / width)
     if kind == "pow" and operands[1][0] == "number" and given[1].is_integer():
         given[1] = int(given[1])
     function: Callable[..., Any] = (

@@ -12,17 +12,23 @@ class Terms(NamedTuple):
 
 
 class Path(NamedTuple):
-    logits: Any  # to add to p on each occasion
-    effects: Any  # to add to the effects
-    rest: Any
+    """Unseen values, with moves of the parameters that make the posterior easier to sample.
+
+    The values do not depend on the moves, so the Jacobian is 1.
+    """
+
+    moves: Any
+    effects: Any  # to add to them
+    values: Any
 
 
 class Joint(NamedTuple):
-    # (coefficients, shared normals, the animals' normals, data) -> Terms. It is hashable.
-    function: Callable[..., Terms]
+    """Its functions are hashable, so that they are compiled once."""
+
+    function: Callable[..., Terms]  # of the coefficients, the path's values, and the data
     data: Any
-    shared: int = 0
-    own: int = 0
-    # For a population's sizes. `function` then gets the rest of the path in place of the normals.
+    shared: int = 0  # normals that bear on all animals
+    own: int = 0  # those that bear on one each
+    # Of the coefficients, the normals, the effects' SDs, a draw at the mode, and the data
     path: Callable[..., Path] | None = None
-    following: Any = None  # coefficient x occasion, for the path's logits
+    following: Any = None  # coefficient x move

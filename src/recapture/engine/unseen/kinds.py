@@ -21,7 +21,7 @@ _FEW_ROWS = 2000  # More are quicker in blocks.
 class _InBlocks:
     structure: Structure
 
-    def __call__(self, coefficients: Any, shared: Any, own: Any, data: TracedData) -> Terms:
+    def __call__(self, coefficients: Any, _: None, data: TracedData) -> Terms:
         loglik = traced_log_likelihood(self.structure, coefficients, data)
         return Terms(loglik, loglik, np.empty(0), np.empty(0))
 

@@ -46,7 +46,7 @@ class _Occasion(NamedTuple):
 class Population:
     model: Dynamics
 
-    def __call__(self, coefficients: Any, path: Any, _: Any, data: Steering) -> Terms:
+    def __call__(self, coefficients: Any, path: Any, data: Steering) -> Terms:
         sizes, log_jacobian, normal = path
         return self.model.terms(coefficients, sizes, log_jacobian, normal, data.counts)
 

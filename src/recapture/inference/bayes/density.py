@@ -159,4 +159,4 @@ def normal_at_mode(
             value, 0 * start, jac=True, hess=hessian, method="trust-exact", options=options
         ).x
     sizes, directions = np.linalg.eigh(hessian(step))
-    return start + units @ step, units @ directions / np.sqrt(sizes.clip(_WIDEST**-2))
+    return start + units @ step, units @ directions / np.sqrt(np.abs(sizes).clip(_WIDEST**-2))

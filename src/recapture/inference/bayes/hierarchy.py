@@ -48,7 +48,7 @@ class Target(NamedTuple):
     prior: PriorArrays
     effects: EffectArrays
     order: Any  # from the marginal coefficients followed by the effects, to the model's order
-    following: Any  # position x occasion, for a model with density
+    following: Any  # position x move
     mode: Any  # a draw there
     quadratic: Quadratic
     centre: Any
@@ -76,15 +76,17 @@ class Form:
         (effects, shared, matrix, standard, density), is_used = inner, target.quadratic.is_used
         density -= shared @ shared / 2 + own @ own / 2
         coefficients, of_prior = self._coefficients(target, position, effects)
+        values = None
         if self.path:
+            normals = jnp.append(shared, own)
             sds = jnp.sqrt((matrix**2).sum(axis=1) + _NIL) * is_used
-            logits, shifts, shared = self.path(coefficients, shared, sds, target.mode, target.data)
+            moves, shifts, values = self.path(coefficients, normals, sds, target.mode, target.data)
             standard += _standardised(target.effects, matrix, shifts)
-            position, effects = position + target.following @ logits, effects + shifts
+            position, effects = position + target.following @ moves, effects + shifts
             coefficients, of_prior = self._coefficients(target, position, effects)
         df = jnp.minimum(target.effects.df, 1e15)  # A normal is Student's t in the limit.
         density += of_prior - is_used * (df + 1) / 2 @ jnp.log1p(standard**2 / (df - 2))
-        terms = self.function(coefficients, shared, own, target.data)
+        terms = self.function(coefficients, values, target.data)
         return density + terms.value, coefficients, terms
 
     def potential(self, target: Target, x: Any) -> Any:
