@@ -118,7 +118,6 @@ def test_a_column_takes_over_a_built_in_name_and_says_so(dipper):
         ("phi(c)", "no categories"),
         ("phi(b)", "caught before"),
         ("phi(state)", "no states"),
-        ("phi((1|t))", "random effects"),
         ("phi(log(sex))", "text cannot be used as a number"),
         ("phi(log(T))", "no finite value at T = 0"),
         ("phi(I(sex == 'male '))", "no level 'male '"),

@@ -18,7 +18,7 @@ from recapture.formula.notation import Fix, Selector
 
 _DEATH = Axis("death", ("recent", "past"))
 _GUESS = 0.3
-_MARGIN = 0.01
+_MARGIN, _NIL = 0.01, 1e-12
 
 
 class Recoveries(Component):
@@ -237,7 +237,8 @@ class _Either(Report):
 
 def _positive(xp: Any, value: Any, margin: Any) -> Any:
     """The value above the margin. Below, it bends toward 0: a corner would stall a sampler."""
-    return xp.where(value > margin, value, margin**2 / (2 * margin - xp.minimum(value, margin)))
+    below = xp.maximum(margin - value, 0)
+    return value + below**2 / (margin + below)
 
 
 class _Seasonal(_Either):
@@ -263,34 +264,27 @@ class _Seasonal(_Either):
     def _over_time(at: At, *values: Any) -> Sequence[Any]:
         """With covariates, some animal's rates nearly always disagree, so they are held in range.
 
-        The last two values are as they were before that.
+        The last value is how much probability that moved.
         """
         f, nu, seen, r, if_dying, by_f, survival = values
-        _, *implied = _Either._over_time(at, f, nu, seen, survival)
-        recovered = 1 - _positive(at.xp, 1 - implied[0], _MARGIN)
-        share = _positive(at.xp, implied[1] / (1 - recovered), 5 * _MARGIN * seen + 1e-12)
-        share = by_f * (1 - _positive(at.xp, 1 - share, _MARGIN))
-        by_r = (1 - r) * if_dying
-        return (
-            seen,
-            recovered + r,
-            (1 - recovered) * share + by_r,
-            implied[0] + r,
-            by_f * implied[1] + by_r,
-        )
+        lives = at.over_interval(survival)
+        dies, recovered, wanted = 1 - lives + _NIL, (1 - nu) * f, by_f * (nu * f - lives * seen)
+        seen_dying = by_f * _positive(at.xp, wanted, 5 * _MARGIN * seen * dies + _NIL)
+        either = recovered + seen_dying + _NIL
+        held = dies - _positive(at.xp, dies - either, _MARGIN * dies)
+        scale, moved = held / (either * dies), seen_dying - wanted + either - held
+        return seen, scale * recovered + r, scale * seen_dying + (1 - r) * if_dying, moved
 
     @staticmethod
     def probabilities(at: At, *values: Any) -> Sequence[Any]:
-        """What was held back is lost to the likelihood, or f and nu could drift out of range."""
-        chances = _Either.probabilities(at, *values[:3])
-        if not _has_just_died(at):
-            return chances
-        moved = at.xp.abs(values[1] - values[3]) + at.xp.abs(values[2] - values[4])
-        return chances[0] / (1 + moved), *chances[1:]
+        """What was moved is lost to the likelihood, or f and nu could drift far out of range."""
+        unreported, *others = _Either.probabilities(at, *values[:3])
+        is_at_risk = at.phase[LIFE] == "alive" or _has_just_died(at)
+        return unreported / (1 + values[3]) if is_at_risk else unreported, *others
 
     @staticmethod
     def _doubtful(at: At, *values: Any) -> Any:
-        return _Either._doubtful(at, values[0], *values[3:])
+        return values[3] > _MARGIN
 
     def _fixes(self, data: Encounters) -> list[Fix]:
         table, times = data.occasion_covariates, np.flatnonzero(data.intervals) + 1

@@ -1,0 +1,120 @@
+"""Random effects against integrals that are done by brute force."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import row
+from oracles import cjs_probability
+from scipy import stats
+from scipy.special import expit, logit, logsumexp
+
+import recapture as rc
+
+TRUTH = {"phi": 0.7, "p": 0.6, "sd_phi_time": 0.8}
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+WEIGHTS = WEIGHTS / WEIGHTS.sum()
+
+
+@pytest.fixture(scope="module")
+def data():
+    return rc.CJS("phi(1|t)").simulate(TRUTH, occasions=4, releases=150, seed=2)
+
+
+def loglik(data, phi, p):
+    frame = data.to_frame()
+    return sum(r.freq * np.log(cjs_probability(r.ch, phi, p)) for r in frame.itertuples())
+
+
+def over_three_effects(data, mean, p, root, standard=NODES):
+    """The log of prior times likelihood on a grid, and survival there."""
+    phi = expit(mean + root @ np.array(list(itertools.product(standard, repeat=3))).T)
+    weights = np.log(list(itertools.product(WEIGHTS, repeat=3))).sum(axis=1)
+    return loglik(data, phi.clip(1e-30), [p] * 4) + weights, phi
+
+
+@pytest.mark.parametrize("term", ["(1|t)", "ar1(1|t)", "student(1|t, df=5)"])
+def test_laplace_is_near_the_integral(data, term):
+    fixed, root, standard = {"sd_phi_time": 0.4, "p": 0.6}, 0.4 * np.eye(3), NODES
+    if "ar1" in term:
+        fixed["ar_phi_time"] = 0.6
+        root = 0.4 * np.linalg.cholesky(0.6 ** np.abs(np.subtract.outer(range(3), range(3))))
+    if "student" in term:
+        standard = -np.sign(NODES) * stats.t.ppf(stats.norm.sf(abs(NODES)), 5) * np.sqrt(3 / 5)
+    fit = rc.CJS(f"phi({term})", fix=fixed).fit(data)
+    mean = logit(row(fit, "typical_phi")["estimate"])
+    logs, phi = over_three_effects(data, mean, 0.6, root, standard)
+    # Laplace's error is of the order of 1 over the animals that inform each effect.
+    assert fit.loglik == pytest.approx(logsumexp(logs), abs=0.1 if "student" in term else 0.03)
+    shrunken = fit.predict("phi")["estimate"]
+    assert shrunken.to_numpy() == pytest.approx(phi @ np.exp(logs - logsumexp(logs)), abs=0.01)
+    assert fit.n_params == 1
+
+
+def test_an_sd_of_nothing_gives_the_plain_model(data):
+    fit = rc.CJS("phi(1|t) sd_phi_time(0)").fit(data)
+    assert fit.loglik == pytest.approx(rc.CJS().fit(data).loglik, abs=1e-6)
+
+
+def test_the_posterior_matches_quadrature(data, tmp_path):
+    model = rc.CJS("phi(1|t) p(0.6)")
+    prior = {"phi": "logitnormal(0.8,0.001)", "sd_phi_time": "uniform(0,1)"}
+    posterior = model.sample(data, prior=prior, seed=1)
+    sds = np.linspace(0.02, 0.98, 25)
+    grids = [over_three_effects(data, 0.8, 0.6, sd * np.eye(3)) for sd in sds]
+    logs, phi = (np.array(own) for own in zip(*grids, strict=True))
+    shares = np.exp(logs - logsumexp(logs))
+    exact = {"sd_phi_time": shares.sum(axis=1) @ sds}
+    exact |= {f"phi[time={t + 1}]": (phi[:, t] * shares).sum() for t in range(3)}
+    for name, value in exact.items():
+        found = posterior.derive(name).iloc[0]
+        assert found["estimate"] == pytest.approx(value, abs=4 * found["se"] / found["ess"] ** 0.5)
+    rc.save(posterior, tmp_path / "saved")
+    assert rc.load(tmp_path / "saved").estimates.equals(posterior.estimates)
+
+
+def test_an_effect_of_each_animal_is_integrated_out(data, tmp_path):
+    fit = rc.CJS("p(1|animal) sd_p_animal(1.5)").fit(data)
+    phi, mean = row(fit, "phi")["estimate"], fit.coefficients["estimate"].iloc[1]
+    effects = 1.5 * np.linspace(-8, 8, 401)
+    weights = stats.norm.pdf(effects, 0, 1.5) * (effects[1] - effects[0])
+    frame = data.to_frame()
+    given = [cjs_probability(ch, [phi] * 3, [expit(mean + effects)] * 4) for ch in frame["ch"]]
+    joint = np.array(given) * weights
+    assert fit.loglik == pytest.approx(frame["freq"] @ np.log(joint.sum(axis=1)), abs=1e-5)
+    means = joint @ effects / joint.sum(axis=1)
+    assert fit.by_animal()["estimate"].to_numpy() == pytest.approx(means, abs=1e-5)
+    rc.save(fit, tmp_path / "saved")
+    assert rc.load(tmp_path / "saved").loglik == pytest.approx(fit.loglik)
+
+
+def test_correlated_effects_recover_the_spread_of_the_true_ones():
+    one, other = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 9).T
+    truth = {f"phi[time={t}]": own for t, own in enumerate(expit(0.8 + 0.6 * one), 1)}
+    truth |= {f"p[time={t}]": own for t, own in enumerate(expit(0.4 + 0.5 * other), 1) if t > 1}
+    data = rc.CJS().simulate(truth | {"p[time=10]": 0.6}, occasions=10, releases=10**5, seed=1)
+    fit = rc.CJS("phi(1|a|t) p(1|a|t)", fix={"p[time=10]": 0.6}).fit(data)
+    # With so many animals the effects are known, and p's regression on phi's has a closed form.
+    slope = np.polyfit(0.6 * one[1:], 0.5 * other[1:], 1)[0]
+    sd, other_sd, tie = (
+        row(fit, name)["estimate"] for name in ("sd_phi_time", "sd_p_time", "cor_phi_p_time")
+    )
+    assert (sd, tie * other_sd / sd) == pytest.approx((0.6 * one.std(), slope), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("phi((1|))", "cannot read the random term"),
+        ("phi(x*(1|t))", "stands alone"),
+        ("phi(student(1|t, df=2))", "above 2"),
+        ("phi(ar1(1|animal))", "one effect for life"),
+        ("phi(1|a|t)", "come in pairs"),
+        ("phi((1|t) + ar1(1|t))", "two random terms"),
+        ("phi(1|t) sd_phi_time(t)", "sd_phi_time"),
+        ("phi(1|site)", "site"),
+    ],
+)
+def test_a_bad_random_term_is_explained(data, text, complaint):
+    with pytest.raises(rc.RecaptureError, match=complaint):
+        rc.CJS(text).fit(data)
