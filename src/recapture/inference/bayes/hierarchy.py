@@ -28,6 +28,7 @@ from recapture.inference.bayes.density import Draws, differences, first_guess, n
 from recapture.inference.bayes.prior import Prior, PriorArrays, coefficients_and_density
 
 _NIL = 1e-20
+_KNEE = 0.15  # An SD is sampled by its log below this, and as it is above.
 _ROUNDS = 3  # of finding the mode, and approximating the likelihood there
 
 
@@ -48,6 +49,7 @@ class Target(NamedTuple):
     prior: PriorArrays
     effects: EffectArrays
     order: Any  # from the marginal coefficients followed by the effects, to the model's order
+    is_sd: Any  # for each position
     following: Any  # position x move
     mode: Any  # a draw there
     quadratic: Quadratic
@@ -93,7 +95,12 @@ class Form:
         return -self.unfolded(target, x)[0]
 
     def _coefficients(self, target: Target, position: Any, effects: Any) -> tuple[Any, Any]:
+        # An SD's log has a long tail toward 0 and a steep wall above, which no one step suits.
+        bent = jnp.log(jax.nn.softplus(jnp.where(target.is_sd, position, 0)))
+        log_jacobian = jnp.where(target.is_sd, jax.nn.log_sigmoid(position) - bent, 0).sum()
+        position = jnp.where(target.is_sd, bent + np.log(_KNEE), position)
         outer, density = coefficients_and_density(jnp, self.links, target.prior, position)
+        density += log_jacobian
         return jnp.append(outer, effects)[target.order], density
 
     def inner(self, target: Target, lead: Any) -> tuple[Any, Inner]:
@@ -154,10 +161,11 @@ class Hierarchy:
         self._position, self._units = first_guess(binding.marginal, prior)
         self._lead = lead = prior.size + effects.size + joint.shared
         self.form, self.size = Form(joint.function, joint.path, prior.links), lead + joint.own
-        following = None
-        if joint.path:
-            slopes = differences(lambda own: prior.at(own)[0], self._position, np.eye(prior.size))
-            following = np.linalg.solve(slopes.T, joint.following[effects.others])
+        slopes = differences(lambda own: prior.at(own)[0], self._position, np.eye(prior.size))
+        following = joint.path and np.linalg.solve(slopes.T, joint.following[effects.others])
+        is_sd = (np.abs(slopes[:, np.isin(effects.others, effects.arrays.sd)]) > 1e-3).any(axis=1)
+        is_sd &= np.isinf(prior.arrays(prior.size).high)
+        self._position[is_sd] = np.exp(self._position[is_sd]) / _KNEE
         shapes = (effects.size, 1 + prior.size), (effects.size,) * 2, (joint.shared, 1 + lead)
         self._plain: Target = to_device(
             Target(
@@ -165,6 +173,7 @@ class Hierarchy:
                 prior.arrays(prior.size),
                 effects.arrays,
                 np.argsort(np.append(effects.others, effects.positions)),
+                is_sd,
                 following,
                 np.ones(binding.width),
                 Quadratic._make([*map(np.zeros, shapes), np.array(False)]),
