@@ -98,5 +98,5 @@ if __name__ == "__main__":
     print(posterior.coefficients.round(3).to_string())
     # The data barely tell rarely caught fish that come and go from easily caught ones that stay
     # away. The thesis found a mode for each, so look at the draws and not only at their mean.
-    draws = posterior.draws("typical_p[spring=0]").join(posterior.draws("F'"))
+    draws = posterior.draws("typical_p[time=3]").join(posterior.draws("F'"))
     print(pd.crosstab(*(pd.cut(draws[own], [0, 0.15, 0.3, 0.6, 1]) for own in draws)))

@@ -46,3 +46,11 @@ def test_a_row_for_each_detection_keeps_every_value():
     table = {"tag": ["a", "a", "b"], "occasion": [1, 3, 2], "mass": [5.0, 6.5, 4.0]}
     found = rc.read(table).measurements
     assert sorted(zip(found["time"], found["value"], strict=True)) == [(1, 5), (2, 4), (3, 6.5)]
+
+
+def test_what_looks_wrong_is_noted(file):
+    rows = "a1,2020-01-01,Bob,3,wet\n" * 2 + "b2,2020-01-11,BOB,4,dry\n"
+    data = read(file, HEAD.replace("\n", ",weather\n") + rows)
+    assert set(data.measurements["observer"]) == {"Bob"}
+    for words in ("10, 20 days apart", "as BOB", "'weather' is text", "1 measurements repeat"):
+        assert any(words in note for note in data.notes)

@@ -3,6 +3,7 @@
 import importlib.util
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,8 +30,6 @@ DRAWS = 100_000
 
 def integrated(text, fix, table=TABLE):
     """The log-likelihood with survival's coefficients at 0.5 and 0.8, by averaging over normals."""
-    import jax
-
     binding = rc.CJS(text, fix=fix | {"p": 0.6})._bind(table)
     joint, coefficients = joint_of(binding), np.array([0.5, 0.8])
 
@@ -66,6 +65,16 @@ def test_a_random_walk_with_error():
     assert integrated("phi(x) x(walk) error(.)", fix) == pytest.approx(expected, abs=0.04)
 
 
+def test_a_value_repeated_in_no_time_says_nothing_of_the_spread():
+    table = TABLE.assign(ch=["1101", "1110", "0010", "1000"], x4=TABLE["x3"], x3=TABLE["x2"])
+    fix, changes = {"drift": 0.2, "diffusion": 0.5, "start": 1}, []
+    for again in (NAN, table["x1"]):
+        data = rc.read(table.assign(x2=again), intervals=[0, 1, 1])
+        wide, narrow = (integrated("phi(x) x(walk)", fix | {"start_sd": s}, data) for s in (1, 0.3))
+        changes.append(wide - narrow)
+    assert changes[1] == pytest.approx(changes[0], abs=1e-3)
+
+
 def test_von_bertalanffy_growth():
     generator = np.random.default_rng(2)
 
@@ -92,6 +101,8 @@ def test_a_sampled_walk_recovers_the_truth_and_is_saved(tmp_path):
     is_seen = ~np.isnan(measured)
     assert animals["estimate"][is_seen].to_numpy() == pytest.approx(measured[is_seen], abs=1e-4)
     assert (animals["se"][~is_seen] > 0.2).all()
+    (curve,) = rc.plots.covariate(posterior, "phi", "mass").axes[0].lines
+    assert curve.get_xdata()[-1] == pytest.approx(np.nanmax(measured))
     rc.save(posterior, tmp_path / "saved")
     assert rc.load(tmp_path / "saved").by_animal().equals(animals)
 
@@ -123,6 +134,8 @@ def test_a_category_missing_for_some_is_summed_over():
         (lambda: rc.CJS("phi(x) x(walk)").fit(TABLE), "Use sample"),
         (lambda: rc.Closed("p(x) x(walk)").sample(TABLE), "first capture"),
         (lambda: rc.CJS("phi(bs(x, df=4)) x(walk)").sample(TABLE), "unseen"),
+        (lambda: rc.CJS("phi(x)").fit(TABLE), r"x\(walk\)"),
+        (lambda: rc.CJS("phi(I(x > 9)) x(walk)").sample(TABLE), "is constant"),
         (lambda: rc.CJS("phi(y) y(growth)").sample(TABLE), "no measurements of 'y'"),
     ],
 )

@@ -51,6 +51,13 @@ def test_laplace_is_near_the_integral(data, term):
     assert fit.n_params == 1
 
 
+def test_a_series_skips_intervals_of_nothing(data):
+    frame, fix = data.to_frame(), {"sd_phi_time": 0.5, "ar_phi_time": -0.6, "p": 0.6}
+    padded = rc.read(frame.assign(ch=frame["ch"].map(".".join)), intervals=[0, 1] * 3)
+    model = rc.CJS("phi(ar1(1|t))", fix=fix)
+    assert model.fit(padded).loglik == pytest.approx(model.fit(data).loglik, abs=1e-5)
+
+
 def test_an_sd_of_nothing_gives_the_plain_model(data):
     fit = rc.CJS("phi(1|t) sd_phi_time(0)").fit(data)
     assert fit.loglik == pytest.approx(rc.CJS().fit(data).loglik, abs=1e-6)

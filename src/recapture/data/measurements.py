@@ -16,6 +16,7 @@ from recapture.errors import DataError, listing, option, suggestion
 
 OBSERVER = "observer"
 _ANYONE = "all"
+_UNEVEN = 1.2  # Calendar months differ by less.
 
 
 def tidy(
@@ -28,7 +29,18 @@ def tidy(
 
 def observers_in(sheet: Sheet) -> tuple[str | None, Array | str]:
     name = next((own for own in sheet.columns if plain_name(own) == OBSERVER), None)
-    return name, np.where(sheet.blank(name), "unknown", sheet.text(name)) if name else _ANYONE
+    if name is None:
+        return None, _ANYONE
+    written = pd.Series(np.where(sheet.blank(name), "unknown", sheet.text(name)))
+    usual = written.groupby(written.str.casefold().str.strip(". ")).transform(
+        lambda own: own.mode()[0]
+    )
+    if (usual != written).any():
+        other = listing(sorted(set(written[usual != written])))
+        sheet.notes.append(
+            f"{sheet.source.name}: '{name}' also spells its names as {other}; those are merged."
+        )
+    return name, usual.to_numpy()
 
 
 def with_measurements(data: Histories, sheet: Sheet) -> Histories:
@@ -37,11 +49,13 @@ def with_measurements(data: Histories, sheet: Sheet) -> Histories:
     if timed is None:
         raise DataError(f"{sheet.source.name}: measurements need a column 'time' or 'date'.")
     tag, rows = _animals(data, sheet)
-    times = _dated(data, sheet, timed) if plain_name(timed) == "date" else sheet.numbers(timed)
+    is_dated = plain_name(timed) == "date"
+    times = _dated(data, sheet, timed) if is_dated else sheet.numbers(timed)
+    numbering = f". '{timed}' counts the occasions, from 1 to {data.occasions}"
     for is_odd, problem in (
         (np.isnan(times), "is no occasion's number. For dates, call the column 'date'"),
         (times <= data.live_part().first[rows] + 0.5, "is before the animal was first caught"),
-        (times > data.occasions + 1, "is after the study's end"),
+        (times > data.occasions + 1, f"is after the study's end{'' if is_dated else numbering}"),
     ):
         if is_odd.any():
             sheet.refuse(int(is_odd.argmax()), f"'{sheet.text(timed)[is_odd][0]}' {problem}.")
@@ -53,9 +67,18 @@ def with_measurements(data: Histories, sheet: Sheet) -> Histories:
         if 0 < is_word.sum() <= np.isfinite(values).sum():
             cell = sheet.text(name)[is_word][0]
             sheet.refuse(int(is_word.argmax()), f"'{name}' holds '{cell}' among numbers.")
-        found += [] if is_word.any() else [tidy(rows, times, observers, name, values)]
+        if is_word.any():
+            hint = "" if observed_by else f" If it says who measured, call it '{OBSERVER}'."
+            sheet.notes.append(f"{sheet.source.name}: '{name}' is text, and is not used.{hint}")
+        else:
+            found.append(tidy(rows, times, observers, name, values))
     if not found:
         raise DataError(f"{sheet.source.name}: no column holds measurements.")
+    if repeats := max(int(own.duplicated().sum()) for own in found):
+        sheet.notes.append(
+            f"{sheet.source.name}: {repeats:,} measurements repeat an earlier row. Each counts as "
+            "measured anew, which shrinks the error; remove any that are copies."
+        )
     earlier = [data.measurements] if len(data.measurements) else []
     return replace(data, measurements=pd.concat([*earlier, *found], ignore_index=True))
 
@@ -85,6 +108,13 @@ def _dated(data: Histories, sheet: Sheet, name: str) -> Array:
     found, occasions = read_moments(sheet, name)[0], _occasion_dates(data)
     clock = np.append(0, np.cumsum(data.intervals))
     rate = np.ptp(occasions) / clock[data.occasions - 1]
+    paces = [gap / own for gap, own in zip(np.diff(occasions), data.intervals, strict=False) if own]
+    if max(paces) > _UNEVEN * min(paces):
+        sheet.notes.append(
+            f"The occasions are {listing(f'{own:g}' for own in np.diff(occasions))} days apart, "
+            "which the intervals do not match. Growth goes by the intervals, so give "
+            f"{option('intervals')}."
+        )
     last = data.intervals[-1] if data.live_dead else 1
     ends = occasions[0] - 1000 * rate, occasions[-1] + 1000 * rate * last
     times = [-999, *range(1, data.occasions + 1), data.occasions + 1000]
@@ -123,8 +153,8 @@ class Measured(NamedTuple):
 def measured(data: Histories, name: str) -> Measured:
     """From the table if it has them, or `name1`, `name2`..., or `name` at first capture."""
     table, notes = data.measurements, list[str]()
-    if len(table) and (table["name"] == name).any():
-        table = table[table["name"] == name]
+    if len(table) and (is_ours := table["name"].str.lower() == name.lower()).any():
+        table = table[is_ours]
     else:
         table = _from_columns(data, name, notes)
     if table["value"].nunique() < 3:
@@ -145,9 +175,17 @@ def measured(data: Histories, name: str) -> Measured:
     return Measured(values, times, observers.astype(int), labels, notes)
 
 
-def _from_columns(data: Histories, name: str, notes: list[str]) -> pd.DataFrame:
+def _numbered(data: Histories, name: str) -> dict[str, int]:
     pattern = re.compile(rf"{re.escape(name)}[\W_]?(\d+)", re.IGNORECASE)
-    numbered = {own: int(m[1]) for own in data.covariates if (m := pattern.fullmatch(str(own)))}
+    return {own: int(m[1]) for own in data.covariates if (m := pattern.fullmatch(str(own)))}
+
+
+def is_repeated(data: Histories, name: str) -> bool:
+    return len(_numbered(data, name)) > 1 or name in set(data.measurements.get("name", ()))
+
+
+def _from_columns(data: Histories, name: str, notes: list[str]) -> pd.DataFrame:
+    numbered = _numbered(data, name)
     if not numbered and name not in data.covariates:
         known = [*data.covariates, *data.measurements.get("name", pd.Series()).unique()]
         raise DataError(

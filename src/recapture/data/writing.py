@@ -45,7 +45,7 @@ def write(data: Histories, path: FilePath) -> None:
         f"{option('intervals')}; give that again": suffix != ".inp" and (data.intervals != 1).any(),
         f"{option('categories')}; give that again": order != tuple(sorted(order)),
         f"the occasion covariates {listing(by_time)}": by_time and suffix != ".dat",
-        "the measurements after an animal's first": len(data.measurements),
+        "the repeated measurements": len(data.measurements),
         "the description": is_table and data.description,
     }
     notes += [f"it does not hold {what}." for what, is_lost in left_out.items() if is_lost]

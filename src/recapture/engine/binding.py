@@ -63,7 +63,7 @@ class Binding:
             designs.append(self._design(self.structure.layouts[-1]))
         self.rows = self.pooled(variable for design in designs for variable in design.variables)
         self.predictors = self._predictors(designs)
-        self.effects = Effects(self.predictors)
+        self.effects = Effects(self.predictors, self.data.intervals)
         self.notes += [
             *self.variables.notes,
             *(remark for part in spec.owners for remark in part.remarks(data)),
@@ -174,7 +174,9 @@ class Binding:
         vars(other).update({k: v for k, v in vars(self).items() if k != "likelihood"})
         owned = spans([p.design.fixed_size for p in self.predictors])
         other.predictors = list(map(Predictor.without_effects, self.predictors, owned))
-        other.effects = Effects([replace(p, step=None) for p in other.predictors])
+        other.effects = Effects(
+            [replace(p, step=None) for p in other.predictors], self.data.intervals
+        )
         return other
 
     def embedded(self, marginal: Array) -> Array:

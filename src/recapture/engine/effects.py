@@ -7,9 +7,12 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.components.effects import Effect, Spread, standard_effects
+from recapture.components.vocabulary import When
 from recapture.engine.predictor import Predictor
 from recapture.errors import ModelError
 from recapture.formula.cells import ONE_CELL
+from recapture.formula.clock import TIME
+from recapture.formula.variables import SHORT_NAMES
 
 _MOST_EFFECTS = 500
 
@@ -36,7 +39,8 @@ def loading(xp: Any, arrays: EffectArrays, coefficients: Any) -> Any:
 
 
 class Effects:
-    def __init__(self, predictors: Sequence[Predictor]) -> None:
+    def __init__(self, predictors: Sequence[Predictor], intervals: Array) -> None:
+        self._intervals = intervals
         self._by_name = {p.parameter.name: p for p in predictors}
         spreads = dict.fromkeys(p.step for p in predictors if isinstance(p.step, Spread))
         self.terms = [spread.effect for spread in spreads]
@@ -86,11 +90,22 @@ class Effects:
             source = self._source(str(own.tie))
             for i, j in ((i, j) for i in mine for j in theirs if i != j):
                 (here, *rest), (there, *other) = self.levels[i], self.levels[j]
-                if rest == other and (own.term.is_ar1 or here == there):
+                if own.term.is_ar1:
+                    here, there = self._place(own, here), self._place(own, there)
+                if rest == other and (abs(here - there) > 0 if own.term.is_ar1 else here == there):
                     pair = [i, j], [j, i]
                     tie[pair], fixed[pair] = source
                     lag[pair] = abs(here - there) if own.term.is_ar1 else 1
         return tie, fixed, lag.astype(int)
+
+    def _place(self, effect: Effect, level: float) -> float:
+        """In a series of intervals, one of length 0 has no place."""
+        layout = self._by_name[effect.parameter].layout
+        is_of_time = SHORT_NAMES.get(effect.term.over[0], effect.term.over[0]) == TIME.key
+        if not (is_of_time and (layout.parameter.of_interval or layout.when < When.SESSION)):
+            return level
+        has_length = np.append(False, self._intervals > 0)[: int(level) + 1]
+        return float(has_length.sum()) if has_length[-1] else np.nan
 
     def drawn(self, coefficients: Array, generator: np.random.Generator) -> Array:
         """The same coefficients, with new effects."""

@@ -1,7 +1,7 @@
 """Paths of a population's size after the study, under a schedule of harvests."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,8 +29,12 @@ from recapture.reports import Report
 _MOST_STEPS, _MOST_VALUES = 10_000, 50_000_000
 _CEILING = 1e12  # animals, beyond which a path that runs away is held
 _SIZES_TRIED = np.geomspace(1e-3, 1e3, 121)  # for an equilibrium, relative to the centre
+_INSTANT = 1e-9
 _SHOWN = 12
-_FORMATS = dict.fromkeys(("median", "lower", "upper"), "{:,.0f}".format)
+
+
+def _size_text(size: float) -> str:
+    return "unbounded" if size > _CEILING / 2 else f"{size:,.0f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +83,7 @@ class Forecast(Report):
         found = [] if self.result.converged else [f"{self.result.name} did not converge."]
         if isinstance(self.result, Fit) and self.result._binding.effects.size:
             found.append("A fit takes its random effects' SDs as known. A posterior does not.")
-        if share := (self._paths >= _CEILING).any(axis=1).mean():
+        if share := (self._paths > _CEILING / 2).any(axis=1).mean():
             found.append(
                 f"{share:.1%} of the paths grow without bound, and are held at {_CEILING:g}."
             )
@@ -94,15 +98,16 @@ class Forecast(Report):
         risk = f"Extinction risk: {self.extinction_risk:.1%}"
         risk += f" (of {text.count(self.threshold)} animals or fewer)" if self.threshold else ""
         if self.result._binding.spec.has_density:
-            median, lower, upper, exists = self.equilibrium
-            risk += f"\nEquilibrium: {median:,.0f} ({lower:,.0f} to {upper:,.0f}); one exists in "
+            *sizes, exists = self.equilibrium
+            median, lower, upper = map(_size_text, sizes)
+            risk += f"\nEquilibrium: {median} ({lower} to {upper}); one exists in "
             risk += f"{exists:.0%} of the draws"
         return [
             f"{self.result._title()}\n{paths:,} paths{harvest}, {100 * self.level:g}% intervals, "
             f"seed {self.seed}",
             (
                 table.loc[shown] if steps > _SHOWN else table,
-                _FORMATS | {"extinct": "{:.3f}".format},
+                dict.fromkeys(table.columns[1:-1], _size_text) | {"extinct": "{:.3f}".format},
             ),
             risk,
         ]
@@ -138,18 +143,37 @@ def forecast(
     seed = secrets.randbelow(10**9) if seed is None else seed
     generator = np.random.default_rng(seed)
     draws, sizes = _starts(result, paths, generator)
-    rates, found = rates_for(result._binding, result._determination, draws), [sizes]
-    for removed, effects in zip(np.resize(schedule, steps), rates.effects(generator), strict=False):
-        chosen = np.arange(paths), generator.integers(rates.intervals, size=paths)
-        survival, births = (own[chosen] for own in rates.at(sizes, effects))
-        born = generator.poisson((sizes * births).clip(max=_CEILING))
-        sizes = (generator.binomial(sizes.astype(int), survival) + born - removed).clip(0, _CEILING)
-        found.append(sizes)
+    rates = rates_for(result._binding, result._determination, draws)
+    if steps / rates.lengths.mean() > 10 * _MOST_STEPS:
+        raise ModelError(f"{steps:,} units of time are too many of this study's short intervals.")
+    found = [sizes, *_projected(rates, sizes, np.resize(schedule, steps), generator)]
     equilibria = np.full(paths, np.nan)
     if result._binding.spec.has_density:
         equilibria = _equilibria(rates, paths, centre_of(result._binding), schedule.mean())
     harvests = tuple(schedule.tolist())
     return Forecast(result, seed, level, harvests, threshold, np.column_stack(found), equilibria)
+
+
+def _projected(
+    rates: Rates, sizes: Array, harvests: Array, generator: np.random.Generator
+) -> Iterator[Array]:
+    """As in the model, an interval keeps the rates that it starts with."""
+    paths = len(sizes)
+    survival, births, of_interval = np.zeros((3, paths))
+    for removed in harvests:
+        of_step = np.ones(paths)
+        while (is_going := of_step > _INSTANT).any():
+            if (is_due := is_going & (of_interval < _INSTANT)).any():
+                chosen = generator.integers(len(rates.lengths), size=paths)[is_due]
+                found = rates.at(sizes, rates.next_effects(generator, is_due))
+                survival[is_due], births[is_due] = (own[is_due, chosen] for own in found)
+                of_interval[is_due] = rates.lengths[chosen]
+            time = np.minimum(of_step, of_interval) * is_going
+            staying, growth = survival**time, (survival + births) ** time
+            born = generator.poisson((sizes * (growth - staying)).clip(0, _CEILING))
+            sizes = (generator.binomial(sizes.astype(int), staying) + born).clip(0, _CEILING)
+            of_step, of_interval = of_step - time, of_interval - time
+        yield (sizes := (sizes - removed).clip(0))
 
 
 def _checked(steps: int, harvest: Any, threshold: float, paths: int, seed: int | None) -> Array:
@@ -207,7 +231,8 @@ def _starts(
 def _equilibria(rates: Rates, paths: int, centre: float, harvest: float) -> Array:
     """The largest size below which the population grows, and above which it shrinks."""
     sizes = (centre * _SIZES_TRIED).clip(1)
-    growth = [np.log(sum(rates.at(np.full(paths, own)))).mean(axis=1) for own in sizes]
+    weights = rates.lengths / rates.lengths.sum()
+    growth = [np.log(sum(rates.at(np.full(paths, own)))) @ weights for own in sizes]
     excess = np.column_stack(growth) - np.log1p(harvest / sizes)
     falls = (excess[:, :-1] > 0) & (excess[:, 1:] <= 0)
     last, each = len(sizes) - 2 - falls[:, ::-1].argmax(axis=1), np.arange(paths)

@@ -1,7 +1,6 @@
 """The survival and birth rates of the future, for one unit of time, on each path."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,17 +23,17 @@ from recapture.inference.determination import Determination, Status
 
 
 class Rates(ABC):
-    """Each step repeats one of the study's intervals, chosen at random."""
+    """The future repeats the study's intervals in random order, each for as long as it lasted."""
 
-    intervals: int
+    lengths: Array
 
     @abstractmethod
     def at(self, sizes: Array, effects: Array | float = 0.0) -> tuple[Array, Array]:
         """Survival and births, as path x interval. Effects are parameter x path."""
 
-    def effects(self, generator: np.random.Generator) -> Iterator[Array | float]:
-        while True:
-            yield 0.0
+    def next_effects(self, generator: np.random.Generator, is_due: Array) -> Array | float:
+        """They count only on the paths that are due for a new interval."""
+        return 0.0
 
 
 def rates_for(binding: Binding, known: Determination, draws: Array) -> Rates:
@@ -45,12 +44,14 @@ def rates_for(binding: Binding, known: Determination, draws: Array) -> Rates:
     by_formula = (
         len(predictors) == 2 and is_alike and not has_own & {p.design.name for p in predictors}
     )
+    # After losses, eta is for the population as it would have been, and not for those at large.
+    by_formula &= binding.spec.has_density or not binding.data.lost.any()
     rates = (
         _ByFormula(binding, known, draws, predictors)
         if by_formula
         else _Overall(binding, known, draws)
     )
-    if not rates.intervals:
+    if not len(rates.lengths):
         raise ModelError(
             f"In {binding.spec.label}, no interval has both its survival and its births determined."
         )
@@ -65,10 +66,11 @@ class _Overall(Rates):
         is_known = known.statuses(table) != Status.CONFOUNDED
         rows = [row for row, keys in enumerate(table.keys) if len(keys) == 2 and is_known[row]]
         times, flows = [table.keys[row][TIME.key] for row in rows], census.expected(draws)[1]
-        dying = flows.deaths[:, 0, times] / flows.at_risk[:, 0, times]
-        self._survival = (1 - dying).clip(0, 1) ** (1 / binding.data.leading_intervals[times])
-        self._births = (table.values(draws)[:, rows] - self._survival).clip(0)
-        self.intervals = len(rows)
+        self.lengths, at_risk = binding.data.leading_intervals[times], flows.at_risk[:, 0, times]
+        staying = (1 - flows.deaths[:, 0, times] / at_risk).clip(0, 1)
+        growth = staying + flows.births[:, 0, times].clip(0) / at_risk
+        self._survival = staying ** (1 / self.lengths)
+        self._births = growth ** (1 / self.lengths) - self._survival
 
     def at(self, sizes: Array, effects: Array | float = 0.0) -> tuple[Array, Array]:
         return self._survival, self._births
@@ -89,7 +91,8 @@ class _ByFormula(Rates):
                 binding, own, own.design.at(cells.updated({DENSITY: 0.0})), [{}] * cells.size
             )
             cells = cells.take(known.statuses(table) != Status.CONFOUNDED)
-        self._cells, self.intervals, self._lasting = cells, cells.size, draws.copy()
+        self._cells, self._lasting = cells, draws.copy()
+        self.lengths = binding.data.leading_intervals[cells[TIME].astype(int)]
         self._names, effects = [own.design.name for own in predictors], binding.effects
         self._of_time: dict[Effect, Array] = {  # each with its positions, in order of time
             effect: effects.positions[[owner == effect for owner in effects.owners]]
@@ -100,25 +103,25 @@ class _ByFormula(Rates):
         }
         for positions in self._of_time.values():
             self._lasting[:, positions] = 0
+        self._before = {effect: draws[:, own[-1]] for effect, own in self._of_time.items()}
 
     def _value(self, name: str) -> Array:
         own = next(p for p in self._binding.predictors if p.design.name == name)
         return own.design.at(ONE_CELL).values(self._draws[:, own.span])[:, 0]
 
-    def effects(self, generator: np.random.Generator) -> Iterator[Array | float]:
-        before = {effect: self._draws[:, own[-1]] for effect, own in self._of_time.items()}
-        while True:
-            found, normals = np.zeros((2, len(self._draws))), dict[Effect, Array]()
-            for effect in self._of_time:
-                own = normals[effect] = generator.normal(size=len(self._draws))
-                tie = self._value(effect.tie) if effect.tie else 0
-                if effect.partner in normals:
-                    own = tie * normals[effect.partner] + np.sqrt(1 - tie**2) * own
-                own = self._value(effect.sd) * standard_effects(own, effect.term.df)
-                if effect.term.is_ar1:
-                    own = before[effect] = tie * before[effect] + np.sqrt(1 - tie**2) * own
-                found[self._names.index(effect.parameter)] = own
-            yield found
+    def next_effects(self, generator: np.random.Generator, is_due: Array) -> Array:
+        found, normals = np.zeros((2, len(self._draws))), dict[Effect, Array]()
+        for effect in self._of_time:
+            own = normals[effect] = generator.normal(size=len(self._draws))
+            tie = self._value(effect.tie) if effect.tie else 0
+            if effect.partner in normals:
+                own = tie * normals[effect.partner] + np.sqrt(1 - tie**2) * own
+            own = self._value(effect.sd) * standard_effects(own, effect.term.df)
+            if effect.term.is_ar1:
+                own = tie * self._before[effect] + np.sqrt(1 - tie**2) * own
+                self._before[effect] = np.where(is_due, own, self._before[effect])
+            found[self._names.index(effect.parameter)] = own
+        return found
 
     def at(self, sizes: Array, effects: Array | float = 0.0) -> tuple[Array, Array]:
         density, found = np.log(sizes.clip(1) / self._centre)[:, None], []

@@ -144,6 +144,11 @@ class Design:
         for term, columns in zip(estimated, by_term, strict=True):
             if in_use.intersection(columns):
                 aliases.update(set(columns) - in_use)
+            elif cells.size and any(f.is_unseen and f.is_categorical for f in term):
+                raise ModelError(
+                    f"the term {':'.join(factor.name for factor in term)} is constant over the "
+                    "values that these data suggest, or repeats other terms."
+                )
             elif not all(factor.is_categorical for factor in term) and cells.size:
                 self.notes.append(
                     f"In {self.name}, the term {':'.join(factor.name for factor in term)} is "

@@ -64,7 +64,7 @@ def split_random(formula: str) -> tuple[str, tuple[RandomTerm, ...]]:
     if "|" not in formula:
         return formula, ()
     written = formula.strip().removeprefix("~").strip()
-    is_bare = len(bars := _split(written, "|")) > 1 and re.match(r"[01]\b", bars[0])
+    is_bare = len(bars := _split(written, "|")) > 1 and re.match(r"[01]\b|[^+]*$", bars[0])
     fixed, random = [], list[RandomTerm]()
     for part in _split(f"({written})" if is_bare else written, "+"):
         found = _WRAPPED.fullmatch(part)

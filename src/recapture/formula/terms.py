@@ -47,7 +47,10 @@ def parse_terms(formula: str) -> tuple[ParsedTerm, ...]:
             f"cannot read the formula ({reason}). Arithmetic goes in I(...)."
         ) from None
     if not isinstance(parsed, SimpleFormula):
-        raise ModelError("a formula has one part, without ~ or | inside it.")
+        raise ModelError(
+            "a formula has one part, without ~ or | inside it. "
+            "A random term goes in brackets of its own: sex + (1|t)."
+        )
     terms = []
     for term in parsed:
         kinds = [(factor.expr, factor.eval_method.value) for factor in term.factors]

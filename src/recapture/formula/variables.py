@@ -9,6 +9,7 @@ import pandas as pd
 from recapture.arrays import Array
 from recapture.data.encounters import Encounters, Trait
 from recapture.data.histories import GROUP
+from recapture.data.measurements import is_repeated
 from recapture.data.sheet import each_distinct, number
 from recapture.errors import DataError, ModelError, listing, option, suggestion
 from recapture.formula.cells import Cells, Variable
@@ -122,6 +123,11 @@ class Variables:
             raise ModelError(f"the data have no groups: {hint}give {option('groups')}.")
         if key in _NOT_IN_MODEL:
             raise ModelError(f"'{name}' cannot be used: {_NOT_IN_MODEL[key]}.")
+        if is_repeated(self.data, name):
+            raise ModelError(
+                f"'{name}' was measured repeatedly. Say how it changes, by adding {name}(walk) or "
+                f"{name}(growth)."
+            )
         short = [short for short, key in SHORT_NAMES.items() if key in self._built_in]
         known = [*self._column_names, *self._built_in, *(s for s in short if len(s) == 1)]
         raise ModelError(

@@ -10,6 +10,7 @@ from recapture.components.base import find
 from recapture.components.changing import Changing
 from recapture.components.effects import Deviate
 from recapture.components.growth import TRUE_AGE, Growth
+from recapture.data.roles import has_role
 from recapture.engine.binding import Binding
 from recapture.engine.paths import Paths
 from recapture.errors import ModelError
@@ -21,8 +22,14 @@ _MOST_DRAWS, _ROWS_AT_ONCE = 100, 200
 
 def by_animal(binding: Binding, draws: Array, of_animals: Array) -> pd.DataFrame:
     """`draws` are of the coefficients, and `of_animals` those of the sampler's unseen values."""
-    if process := find(binding.spec.parts, Changing):
-        return _of_covariate(binding, process, of_animals)
+    process, covariates = find(binding.spec.parts, Changing), binding.given.covariates
+    table = _of_covariate(binding, process, of_animals) if process else _of_effects(binding, draws)
+    for name in [own for own in covariates if has_role(str(own), "animal")][:1]:
+        table.insert(1, name, covariates[name].to_numpy()[table["row"]])
+    return table
+
+
+def _of_effects(binding: Binding, draws: Array) -> pd.DataFrame:
     if not binding.structure.deviations:
         raise ModelError(f"{binding.spec.label} has no (1|animal), random walk or growth.")
     draws = draws[np.unique(np.linspace(0, len(draws) - 1, _MOST_DRAWS).astype(int))]
@@ -33,7 +40,7 @@ def by_animal(binding: Binding, draws: Array, of_animals: Array) -> pd.DataFrame
     steps = (step for step in binding.components if isinstance(step, Deviate))
     for step, (mean, square) in zip(steps, moments[..., binding.rows.pooled_into], strict=True):
         figures = {"estimate": mean, "se": np.sqrt((square - mean**2).clip(0))}
-        keys = {"row": range(len(mean)), "parameter": step.effect.parameter}
+        keys = {"row": range(len(mean)), "parameter": f"effect_on_{step.effect.parameter}"}
         tables.append(pd.DataFrame(keys | figures))
     return pd.concat(tables).sort_values("row", kind="stable", ignore_index=True)
 

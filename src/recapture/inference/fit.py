@@ -1,6 +1,7 @@
 """A model fitted by maximum likelihood."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,11 +12,13 @@ from recapture.arrays import Array
 from recapture.data.histories import Histories
 from recapture.engine.quantities import Quantities
 from recapture.engine.replicates import keeping_covariates
-from recapture.errors import ModelError, listing
+from recapture.errors import ModelError, RecaptureWarning, listing
 from recapture.inference.determination import Maximum, Status
 from recapture.inference.estimates import Estimates, Row, as_frame, estimate
-from recapture.inference.profile import profile_interval
+from recapture.inference.profile import is_predicted, profile_interval
 from recapture.inference.result import Chosen, Result, Values, row_name
+
+_NO_PROFILE = "Estimates that hold a random effect have no profile, and keep their usual intervals."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +104,8 @@ class Fit(Result):
             estimates = self._estimate(table)
             rows = estimates.rows(level)
             for row in positions:
+                if is_predicted(self._binding, self._maximum, estimates, row):
+                    warnings.warn(_NO_PROFILE, RecaptureWarning, stacklevel=3)
                 lower, upper = profile_interval(
                     self._binding, self._maximum, estimates, row, level, self.c_hat
                 )

@@ -8,6 +8,7 @@ import pandas as pd
 from recapture import text
 from recapture.data.encounters import DEAD, RESIGHTED, Encounters
 from recapture.data.histories import GROUP, UNSAMPLED, Histories
+from recapture.data.measurements import OBSERVER
 from recapture.errors import listing
 
 _WIDEST_M_ARRAY = 30
@@ -35,6 +36,7 @@ def describe(data: Histories) -> dict[str, Any]:
         "unsampled": np.flatnonzero((data.symbols == UNSAMPLED).all(axis=0)) + 1,
         "covariates": [_covariate(data, str(name)) for name in data.covariates if name != GROUP],
         "occasion_covariates": [n for n in data.occasion_covariates if n not in (GROUP, "time")],
+        "measurements": _measurements(data),
         "by_occasion": _by_occasion(data),
         "m_array": [[_whole(n) for n in row] for row in arrays.iloc[:, 1:-1].to_numpy()],
         "m_arrays": [
@@ -62,6 +64,14 @@ def _of_pairs(data: Histories) -> dict[str, Any]:
     facts |= {name: _whole(counts.sum()) for name, counts in found.items()}
     by_occasion = facts["by_occasion"].assign(**columns)
     return facts | {"live_dead": True, "intervals": data.intervals, "by_occasion": by_occasion}
+
+
+def _measurements(data: Histories) -> list[dict[str, Any]]:
+    return [
+        {"name": name, "count": len(own), "min": own["value"].min(), "max": own["value"].max()}
+        | {"observers": sorted(set(own[OBSERVER]))}
+        for name, own in (data.measurements.groupby("name") if len(data.measurements) else ())
+    ]
 
 
 def _whole(count: Any) -> int | float:
@@ -113,6 +123,11 @@ def description_text(data: Histories) -> str:
     }
     lines += [f"{kind}: {listing(items, 40)}" for kind, items in named.items() if items]
     lines += map(_covariate_text, facts["covariates"])
+    lines += [
+        f"Measurements of {own['name']}: {own['count']:,}, from {text.label(own['min'])} to "
+        f"{text.label(own['max'])}, by {listing(own['observers'])}"
+        for own in facts["measurements"]
+    ]
     origin = 0 if data.by_site else 1
     by_occasion = facts["by_occasion"].assign(time=np.arange(data.occasions) + origin)
     lines += ["", text.plain_table(by_occasion, dict.fromkeys(by_occasion, text.count))]

@@ -8,6 +8,7 @@ from recapture.forecasting.forecast import Forecast
 from recapture.plots.style import COLOURS, GREY, Plot, legend, thousands
 
 _INNER_LEVELS = (0.8, 0.5)
+_MOST_MEDIANS = 6
 
 
 def forecast(projection: Forecast) -> Figure:
@@ -25,7 +26,9 @@ def forecast(projection: Forecast) -> Figure:
     if projection.threshold:
         panel.axhline(projection.threshold, color=GREY, linestyle=":")
     legend(panel, [*line, *bands], ["median", *(f"{100 * own:g}%" for own in levels)])
-    panel.set(ylabel="N", ylim=(0, None), xlim=(0, len(table) - 1))
+    # A few paths that run away must not flatten the rest.
+    highest = min(1.05 * table["upper"].max(), _MOST_MEDIANS * table["median"].max())
+    panel.set(ylabel="N", ylim=(0, max(highest, 1)), xlim=(0, len(table) - 1))
     thousands(panel.yaxis)
     below.plot(table["step"], table["extinct"], color=COLOURS[1])
     top = max(0.05, 1.1 * projection.extinction_risk)

@@ -6,9 +6,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from recapture import text
+from recapture.arrays import Array
+from recapture.components.base import find
+from recapture.components.changing import Changing
+from recapture.components.covariate import Covariate
+from recapture.components.growth import TRUE_AGE
 from recapture.engine.reporting import labelling
+from recapture.engine.unseen.sizes import centre_of
 from recapture.errors import ModelError, suggestion
-from recapture.formula.variables import key_called
+from recapture.formula.cells import Variable
+from recapture.formula.variables import DENSITY, key_called
 from recapture.inference.estimates import FIGURES
 from recapture.inference.result import Result, Values
 from recapture.plots.style import (
@@ -121,17 +128,10 @@ def covariate(
     key = key_called(name, known)
     if key is None:
         raise ModelError(f"The model has no numeric covariate '{name}'. {suggestion(name, known)}")
-    listed = result.predict(parameter, at)
-    if key not in listed:
-        raise ModelError(f"{parameter} does not vary by '{name}'.")
     variable = known[key]
-    values, weights, unit = listed[key].to_numpy(), None, "cells"
-    if variable.is_animals_own or variable.of_class:
-        values, weights, unit = (
-            binding.variables.animals([key])[variable],
-            binding.data.counts,
-            "animals",
-        )
+    if key not in result.predict(parameter, {**(at or {}), key: 0} if key == DENSITY else at):
+        raise ModelError(f"{parameter} does not vary by '{name}'.")
+    values, weights, unit = _in_the_study(result, variable, parameter, at)
     grid = np.linspace(values.min(), values.max(), _POINTS)
     table = result.predict(parameter, {**(at or {}), key: grid}, level=level)
     table.loc[table["status"] == "confounded", ["estimate", "lower", "upper"]] = np.nan
@@ -146,3 +146,27 @@ def covariate(
     legend(panel, handles, [label for label, _ in series])
     panel.set(ylabel=f"{literal(table['parameter'][0])} ({100 * level:g}% band)", ylim=(0, None))
     return figure
+
+
+def _in_the_study(
+    result: Result, variable: Variable, parameter: str, at: Values | None
+) -> tuple[Array, Array | None, str]:
+    """A covariate's values, their weights, and what they are of."""
+    binding, key = result._binding, variable.key
+    changing, modelled = (find(binding.spec.parts, kind) for kind in (Changing, Covariate))
+    if variable.is_unseen and key == DENSITY:
+        sizes = result.predict("N")["median"].to_numpy()[1:]
+        return np.log(sizes / centre_of(binding)), None, "occasions"
+    if variable.is_unseen and key == TRUE_AGE:
+        ages = result.by_animal().query("parameter == @TRUE_AGE")["estimate"]
+        return ages.to_numpy(), binding.given.counts, "first captures"
+    if variable.is_unseen:
+        values = changing.measured(binding.data).values
+        return values[~np.isnan(values)], None, "measurements"
+    if not (variable.is_animals_own or variable.of_class):
+        return result.predict(parameter, at)[key].to_numpy(), None, "cells"
+    is_known = np.ones(len(binding.data.counts), dtype=bool)
+    if modelled and modelled.column == key:
+        is_known = binding.data.covariates[key].notna().to_numpy()
+    values = binding.variables.animals([key])[variable]
+    return values[is_known], binding.data.counts[is_known], "animals"

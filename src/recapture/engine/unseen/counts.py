@@ -80,8 +80,8 @@ class Dynamics:
                 constants.append(link.values(xp, predictor, arrays.fixed).ravel()[0])
         return (rates, data.intervals, data.is_sampled), constants
 
-    def rates(self, xp: Any, by_time: Any, size: Any, centre: Any) -> Rates:
-        """At one occasion or all of them, as `by_time` is."""
+    def rates(self, xp: Any, by_time: Any, size: Any, centre: Any, lost: Any = 0) -> Rates:
+        """At one occasion or all of them, as `by_time` is. Those `lost` have no young."""
         (weights, interval, is_sampled), unseen = by_time, {DENSITY: xp.log(size / centre)}
         phi, eta, p = (
             link.values(xp, part.predictor(xp, own[:-1], unseen), own[-1])
@@ -89,11 +89,11 @@ class Dynamics:
         )
         survival = xp.exp(interval * xp.log(phi + _TINY))
         growth = xp.exp(interval * xp.log(phi + eta + _TINY))
-        return Rates(survival, size * (growth - survival), p * is_sampled)
+        return Rates(survival, xp.maximum(size - lost, 0) * (growth - survival), p * is_sampled)
 
     def given(self, xp: Any, coefficients: Any, sizes: Any, data: Data) -> "Conditional":
         by_time, (initial, centre, *final) = self.by_time(xp, coefficients, data)
-        survival, births, p = self.rates(xp, by_time, sizes, centre)
+        survival, births, p = self.rates(xp, by_time, sizes, centre, data.tally.lost)
         last = [final[0][None] if final else births[-2:-1]]
         entrants = xp.concatenate([initial[None], births[:-2], *last])
         return conditional(xp, data.tally, survival, entrants, p, bool(final))

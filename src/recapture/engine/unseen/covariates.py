@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from recapture.components.growth import age_from_nothing, gain, grown
 
 _REFINEMENTS = 3
-_FLOOR = 1e-12  # of a variance, relative to that at first capture
+_FLOOR = 1e-12  # of a variance, relative to the measurements'. A parameter in it would be biased.
 
 
 class Values(NamedTuple):
@@ -53,7 +53,7 @@ class Walk:
     def __call__(self, values: Values, normals: Any, data: WalkData) -> Unfolded:
         """Kalman's filter, and then a draw backward from it."""
         own = values.mixed
-        floor = _FLOOR * own["start_sd"] ** 2
+        floor = _FLOOR * jnp.var(data.values, where=data.is_measured)
         shifts, spreads = (
             own["drift"] * data.intervals,
             own["diffusion"] ** 2 * data.intervals + floor,

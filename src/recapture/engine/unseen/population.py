@@ -92,7 +92,7 @@ class Population:
         weights, *rest = own.by_time
         shifts = [self._shift(rate, own, size) for rate in range(2)]
         moved = [[w[0] + shift, *w[1:]] for w, shift in zip(weights, [*shifts, 0], strict=True)]
-        survival, births, _ = self.model.rates(jnp, (moved, *rest), size, own.centre)
+        survival, births, _ = self.model.rates(jnp, (moved, *rest), size, own.centre, own.lost)
         survivors = jnp.maximum(size - own.lost, 0) * survival
         expected = survivors + jnp.where(own.final < 0, births, own.final) + 0.1
         return jnp.stack([expected, survivors * survival]), jnp.stack([size, spread, odds, *shifts])

@@ -15,6 +15,7 @@ from recapture.engine.derived import Derived
 from recapture.engine.quantities import Quantities
 from recapture.engine.unseen.kinds import log_likelihood_at
 from recapture.errors import ModelError, listing, option
+from recapture.formula.variables import DENSITY
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.bridge import log_marginal
 from recapture.inference.bayes.density import Density
@@ -289,7 +290,13 @@ class Posterior(Result):
         on: dict[tuple[str, bool], list[str]] = {}
         for anchor in self._prior.anchors:
             on.setdefault((str(anchor.prior), anchor.is_default), []).append(anchor.label)
-        return [
+        slopes = [
+            f"Slope of {row['parameter']} on {row['term']}: {row['estimate']:.3g} "
+            f"({row['lower']:.3g} to {row['upper']:.3g})"
+            for row in self._table(self._coefficients, 0.95)
+            if self._binding.spec.has_density and DENSITY in row["term"]
+        ]
+        return slopes + [
             f"{'Default prior' if is_default else 'Prior'} {prior} on {listing(labels, 30)}"
             for (prior, is_default), labels in on.items()
         ]
