@@ -101,7 +101,7 @@ class Effects:
     def _place(self, effect: Effect, level: float) -> float:
         """In a series of intervals, one of length 0 has no place."""
         layout = self._by_name[effect.parameter].layout
-        is_of_time = SHORT_NAMES.get(effect.term.over[0], effect.term.over[0]) == TIME.key
+        is_of_time = TIME.key in (SHORT_NAMES.get(name, name) for name in effect.term.over)
         if not (is_of_time and (layout.parameter.of_interval or layout.when < When.SESSION)):
             return level
         has_length = np.append(False, self._intervals > 0)[: int(level) + 1]

@@ -30,6 +30,7 @@ _MOST_STEPS, _MOST_VALUES = 10_000, 50_000_000
 _CEILING = 1e12  # animals, beyond which a path that runs away is held
 _SIZES_TRIED = np.geomspace(1e-3, 1e3, 121)  # for an equilibrium, relative to the centre
 _INSTANT = 1e-9
+_FAR = 3  # times the largest size in the study, or that part of the smallest
 _SHOWN = 12
 
 
@@ -87,6 +88,14 @@ class Forecast(Report):
             found.append(
                 f"{share:.1%} of the paths grow without bound, and are held at {_CEILING:g}."
             )
+        if self.result._binding.spec.has_density:
+            seen = self.result.predict(ABUNDANCE.name)["median"].iloc[1:]
+            is_far = (self._paths < seen.min() / _FAR) | (self._paths > seen.max() * _FAR)
+            if (share := is_far.any(axis=1).mean()) > 0.1:
+                found.append(
+                    f"{share:.0%} of the paths go far outside the study's sizes ({seen.min():,.0f} "
+                    f"to {seen.max():,.0f}), where the rates rest on the formula and not on data."
+                )
         return found
 
     def _parts(self) -> list[Any]:

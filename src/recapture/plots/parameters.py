@@ -163,10 +163,9 @@ def _in_the_study(
     if variable.is_unseen:
         values = changing.measured(binding.data).values
         return values[~np.isnan(values)], None, "measurements"
+    if modelled and modelled.column == key and key in binding.given.covariates:
+        values = binding.given.covariates[key].to_numpy(dtype=float)
+        return values[~np.isnan(values)], binding.given.counts[~np.isnan(values)], "animals"
     if not (variable.is_animals_own or variable.of_class):
         return result.predict(parameter, at)[key].to_numpy(), None, "cells"
-    is_known = np.ones(len(binding.data.counts), dtype=bool)
-    if modelled and modelled.column == key:
-        is_known = binding.data.covariates[key].notna().to_numpy()
-    values = binding.variables.animals([key])[variable]
-    return values[is_known], binding.data.counts[is_known], "animals"
+    return binding.variables.animals([key])[variable], binding.data.counts, "animals"
