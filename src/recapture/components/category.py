@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from recapture.arrays import Array
-from recapture.components.base import Component, Observation, Transition, Truth, Wording
+from recapture.components.base import Component, Transition, Truth, Wording
+from recapture.components.trait import TraitReading
 from recapture.components.vocabulary import At, Axis, Parameter, When
 from recapture.data.encounters import Encounters, Trait
 from recapture.data.sheet import cell_text
@@ -89,28 +90,10 @@ class Category(Transition):
             )
 
 
-class KnownCategory(Observation):
-    """The category, where it is known. Why it is not for others is taken not to depend on it."""
-
-    when = When.FIRST_CAPTURE
-
-    def __init__(self, column: str) -> None:
-        super().__init__()
-        self._column = column
-
-    @property
-    def _explains(self) -> str:
-        return f"the covariate {self._column}"
-
+class KnownCategory(TraitReading):
     @staticmethod
     def probabilities(at: At, *values: Any) -> Sequence[Any]:
         return list(at.indicators(CATEGORY))
 
-    def _columns(self, study: Encounters) -> slice:
-        return study.trait_column(self._column)
-
     def read(self, data: Encounters) -> Array:
         return np.broadcast_to(data.known_categories[:, None] - 1, data.symbols.shape)
-
-    def write(self, outcomes: Array, symbols: Array, study: Encounters) -> Array:
-        return np.asarray(outcomes.max(axis=1, keepdims=True) + 1)

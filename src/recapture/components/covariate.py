@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.components.base import Component, Observation, Transition, Truth, Wording
+from recapture.components.base import Component, Transition, Truth, Wording
+from recapture.components.trait import TraitReading
 from recapture.components.vocabulary import At, Axis, Parameter, When
 from recapture.data.encounters import Encounters, Trait
 from recapture.errors import DataError, ModelError, listing
@@ -148,27 +149,11 @@ class Covariate(Transition):
         return -float(data.counts @ ((np.log(width) + stretch) * (codes > 0)))
 
 
-class _Measurement(Observation):
-    when = When.FIRST_CAPTURE
-
-    def __init__(self, column: str) -> None:
-        super().__init__()
-        self._column = column
-
-    @property
-    def _explains(self) -> str:
-        return f"the covariate {self._column}"
-
+class _Measurement(TraitReading):
     @staticmethod
     def probabilities(at: At, *values: Any) -> Sequence[Any]:
         return at.indicators(BIN)  # type: ignore[return-value]
 
-    def _columns(self, study: Encounters) -> slice:
-        return study.trait_column(self._column)
-
     def read(self, data: Encounters) -> Array:
         bins = data.record[:, self._columns(data)].astype(int) - 1
         return np.broadcast_to(bins, data.symbols.shape)
-
-    def write(self, outcomes: Array, symbols: Array, study: Encounters) -> Array:
-        return np.asarray(outcomes.max(axis=1, keepdims=True) + 1)
