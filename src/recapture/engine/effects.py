@@ -65,8 +65,8 @@ class Effects:
         members = predictor.design.effects[effect.term]
         if len(members) < 2:
             raise ModelError(
-                f"{effect.parameter} has cells at {len(members)} level(s) of {effect.term.levels}, "
-                "and a random effect needs several."
+                f"{effect.parameter} has free cells at {len(members)} level(s) of "
+                f"{effect.term.levels}, and a random effect needs several. Fixed cells take none."
             )
         return [(predictor.span.start + column, levels) for column, levels in members]
 
