@@ -7,7 +7,6 @@ import numpy as np
 
 from recapture.arrays import Array
 from recapture.components.effects import Effect, Spread, standard_effects
-from recapture.components.vocabulary import When
 from recapture.engine.predictor import Predictor
 from recapture.errors import ModelError
 from recapture.formula.cells import ONE_CELL
@@ -88,10 +87,11 @@ class Effects:
                 for term in (own, own.partner or own)
             )
             source = self._source(str(own.tie))
+            levels = {i: self.levels[i] for i in (*mine, *theirs)}
+            if own.term.is_ar1:
+                levels = {i: (self._place(own, at), *rest) for i, (at, *rest) in levels.items()}
             for i, j in ((i, j) for i in mine for j in theirs if i != j):
-                (here, *rest), (there, *other) = self.levels[i], self.levels[j]
-                if own.term.is_ar1:
-                    here, there = self._place(own, here), self._place(own, there)
+                (here, *rest), (there, *other) = levels[i], levels[j]
                 if rest == other and (abs(here - there) > 0 if own.term.is_ar1 else here == there):
                     pair = [i, j], [j, i]
                     tie[pair], fixed[pair] = source
@@ -102,7 +102,7 @@ class Effects:
         """In a series of intervals, one of length 0 has no place."""
         layout = self._by_name[effect.parameter].layout
         is_of_time = TIME.key in (SHORT_NAMES.get(name, name) for name in effect.term.over)
-        if not (is_of_time and (layout.parameter.of_interval or layout.when < When.SESSION)):
+        if not (is_of_time and layout.is_of_interval):
             return level
         has_length = np.append(False, self._intervals > 0)[: int(level) + 1]
         return float(has_length.sum()) if has_length[-1] else np.nan

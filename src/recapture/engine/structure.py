@@ -35,6 +35,10 @@ class Layout:
     outcome_labels: tuple[str, ...] = ()
 
     @property
+    def is_of_interval(self) -> bool:
+        return self.when < When.SESSION or self.parameter.of_interval
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(size for _, size in self.dimensions)
 

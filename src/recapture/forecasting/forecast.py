@@ -28,6 +28,7 @@ from recapture.reports import Report
 
 _MOST_STEPS, _MOST_VALUES = 10_000, 50_000_000
 _CEILING = 1e12  # animals, beyond which a path that runs away is held
+_UNBOUNDED = _CEILING / 2  # Deaths and harvests keep such a path a little under it.
 _SIZES_TRIED = np.geomspace(1e-3, 1e3, 121)  # for an equilibrium, relative to the centre
 _INSTANT = 1e-9
 _FAR = 3  # times the largest size in the study, or that part of the smallest
@@ -35,7 +36,7 @@ _SHOWN = 12
 
 
 def _size_text(size: float) -> str:
-    return "unbounded" if size > _CEILING / 2 else f"{size:,.0f}"
+    return "unbounded" if size > _UNBOUNDED else f"{size:,.0f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +85,7 @@ class Forecast(Report):
         found = [] if self.result.converged else [f"{self.result.name} did not converge."]
         if isinstance(self.result, Fit) and self.result._binding.effects.size:
             found.append("A fit takes its random effects' SDs as known. A posterior does not.")
-        if share := (self._paths > _CEILING / 2).any(axis=1).mean():
+        if share := (self._paths > _UNBOUNDED).any(axis=1).mean():
             found.append(
                 f"{share:.1%} of the paths grow without bound, and are held at {_CEILING:g}."
             )

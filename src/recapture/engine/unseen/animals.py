@@ -137,7 +137,7 @@ def _laid_out(layout: Layout, by_occasion: Any) -> Any:
     """An interval takes the value at its start."""
     if layout.when is When.START:
         return None
-    if layout.when < When.SESSION or layout.parameter.of_interval:
+    if layout.is_of_interval:
         by_occasion = jnp.vstack([by_occasion[:1], by_occasion[:-1]])
     return by_occasion.reshape(len(by_occasion), *[1] * (len(layout.shape) - 1), -1)
 
