@@ -35,8 +35,13 @@ if TYPE_CHECKING:
     from recapture.components.walk import RandomWalk
     from recapture.data.histories import Histories
     from recapture.data.reading import read
+    from recapture.data.surveys.reading import read_surveys
+    from recapture.data.surveys.season import Surveys
+    from recapture.data.surveys.writing import write_template
     from recapture.data.writing import write
     from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning
+    from recapture.escapement.model import Escapement
+    from recapture.escapement.posterior import EscapementPosterior
     from recapture.families.cjs import CJS
     from recapture.families.closed import Closed
     from recapture.families.jolly_seber import JollySeber, Pradel
@@ -82,6 +87,8 @@ __all__ = [
     "DetectionOnly",
     "Emigration",
     "Entry",
+    "Escapement",
+    "EscapementPosterior",
     "Fit",
     "Forecast",
     "Growth",
@@ -115,6 +122,7 @@ __all__ = [
     "Sessions",
     "SimulationStudy",
     "Subsample",
+    "Surveys",
     "Survival",
     "Transition",
     "When",
@@ -138,9 +146,11 @@ __all__ = [
     "precision_curves",
     "probability_report",
     "read",
+    "read_surveys",
     "save",
     "simulation_study",
     "write",
+    "write_template",
 ]
 
 # Names are imported on first use, so that `recapture --help` need not wait for JAX or pandas.
@@ -172,6 +182,11 @@ _HOMES = {
     "components.vocabulary": ("Axis", "Parameter", "When"),
     "data.histories": ("Histories",),
     "data.reading": ("read",),
+    "data.surveys.reading": ("read_surveys",),
+    "data.surveys.season": ("Surveys",),
+    "data.surveys.writing": ("write_template",),
+    "escapement.model": ("Escapement",),
+    "escapement.posterior": ("EscapementPosterior",),
     "data.writing": ("write",),
     "errors": ("DataError", "ModelError", "RecaptureError", "RecaptureWarning"),
     "families.cjs": ("CJS",),

@@ -12,6 +12,10 @@ class DataError(RecaptureError):
     """The data cannot be read, or do not suit the model."""
 
 
+class NoRowsError(DataError):
+    """A table is empty, which is no fault if it is optional."""
+
+
 class ModelError(RecaptureError):
     """The model, or a request made of its results, is not valid."""
 

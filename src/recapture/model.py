@@ -2,7 +2,6 @@
 
 import copy
 import secrets
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar
@@ -27,7 +26,7 @@ from recapture.engine.generation import (
 from recapture.engine.specification import Specification
 from recapture.engine.template import Animals, template
 from recapture.engine.unseen.plans import plan_for
-from recapture.errors import ModelError, RecaptureWarning, listing
+from recapture.errors import ModelError, listing
 from recapture.formula.notation import parameter_called
 from recapture.formula.variables import DENSITY
 from recapture.inference.bayes.anchors import anchors_for
@@ -36,6 +35,7 @@ from recapture.inference.bayes.hierarchy import Hierarchy
 from recapture.inference.bayes.nuts import Settings, run_chains, settings_for
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.bayes.prior import Prior
+from recapture.inference.estimated import warn_of
 from recapture.inference.fit import Fit
 from recapture.inference.labels import Labels, switches_labels
 from recapture.inference.maximise import maximise
@@ -138,7 +138,7 @@ class Model:
         seed: int | None = None,
         chains: int = 4,
         draws: int | None = None,
-        warmup: int = 500,
+        warmup: int | None = None,
         target_accept: float | None = None,
     ) -> Posterior:
         """Draw from the posterior with the No-U-Turn sampler.
@@ -146,8 +146,8 @@ class Model:
         Args:
             prior: For parameters or cells, as `{"p": "beta(2,10)", "N": "between(500,9000)"}`.
             seed: The same seed gives the same draws. If there is none, one is made and kept.
-            draws: Kept from each chain, after `warmup` that tune the sampler. By default 1,000,
-                or 2,000 with density.
+            draws: Kept from each chain, after `warmup` (500) that tune the sampler. By default
+                1,000, or 2,000 with density.
             target_accept: Nearer to 1 means smaller steps, which cures divergences. By default
                 0.9, or 0.95 for a hierarchical model.
         """
@@ -238,8 +238,3 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self}>"
-
-
-def warn_of(result: Fit | Posterior, remarks: Sequence[str]) -> None:
-    for remark in (*remarks, *result._notes):
-        warnings.warn(f"{result.name}: {remark}", RecaptureWarning, stacklevel=3)

@@ -6,6 +6,10 @@ from typing import Any
 from recapture import text
 
 
+def as_text(parts: list[Any]) -> str:
+    return "\n\n".join(own if isinstance(own, str) else text.plain_table(*own) for own in parts)
+
+
 class Report(ABC):
     @abstractmethod
     def _parts(self) -> list[Any]:
@@ -16,7 +20,7 @@ class Report(ABC):
     def warnings(self) -> list[str]: ...
 
     def _text(self) -> str:
-        return "\n\n".join(p if isinstance(p, str) else text.plain_table(*p) for p in self._parts())
+        return as_text(self._parts())
 
     def __repr__(self) -> str:
         return "\n".join([self._text(), *(f"Warning: {warning}" for warning in self.warnings)])

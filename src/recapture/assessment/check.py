@@ -2,7 +2,7 @@
 
 import secrets
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from recapture.assessment.residuals import OTHER, evenly_drawn, residual_table
 from recapture.assessment.strata import Strata
 from recapture.data.reading import Names, names_of
 from recapture.errors import ModelError
+from recapture.escapement.checking import SurveyCheck, check_surveys
+from recapture.escapement.posterior import EscapementPosterior
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.fit import Fit
 from recapture.reports import Report
@@ -132,14 +134,31 @@ class Check(Report):
         return [*parts, title, (table.loc[largest], _FORMATS)]
 
 
+@overload
+def check(
+    result: EscapementPosterior, *, replicates: int = ..., seed: int | None = ...
+) -> SurveyCheck: ...
+
+
+@overload
 def check(
     result: Fit | Posterior,
+    *,
+    replicates: int = ...,
+    by: Names = ...,
+    seed: int | None = ...,
+    executor: Any = ...,
+) -> Check: ...
+
+
+def check(
+    result: Fit | Posterior | EscapementPosterior,
     *,
     replicates: int = 1000,
     by: Names = (),
     seed: int | None = None,
     executor: Any = None,
-) -> Check:
+) -> Check | SurveyCheck:
     """Compare the data with replicates simulated from the model.
 
     For a fit this is a parametric bootstrap, with a refit to each replicate. For a posterior it is
@@ -150,10 +169,17 @@ def check(
             their quartiles. This shows lack of fit that pooling would hide.
         executor: A Dask client, or any `concurrent.futures.Executor`.
     """
-    if not isinstance(result, Fit | Posterior):
+    if not isinstance(result, Fit | Posterior | EscapementPosterior):
         raise ModelError("Give a fit or a posterior to check, as made by model.fit(data).")
     if not isinstance(replicates, int | np.integer) or not 1 <= replicates <= _MOST_REPLICATES:
         raise ModelError(f"There can be 1 to {_MOST_REPLICATES:,} replicates, not {replicates}.")
+    if seed is not None and seed < 0:
+        raise ModelError(f"The seed must be 0 or more, not {seed}.")
+    seed = secrets.randbelow(10**9) if seed is None else seed
+    if isinstance(result, EscapementPosterior):
+        if by:
+            raise ModelError("A season is checked by day and sex, and by nothing else.")
+        return check_surveys(result, min(replicates, result._chains.loglik.size), seed)
     if (result.data.counts % 1).any():
         raise ModelError(
             "Fit cannot be checked on fractional counts, as replicates have whole ones."
@@ -164,9 +190,6 @@ def check(
         raise ModelError(
             f"{result.name} has random effects, so check its posterior: use sample, or --bayes."
         )
-    if seed is not None and seed < 0:
-        raise ModelError(f"The seed must be 0 or more, not {seed}.")
-    seed = secrets.randbelow(10**9) if seed is None else seed
     strata = Strata(result._binding, names_of("by", by) or ())
     members = strata.members(most_kinds(strata))
     tally = Tally(strata, observed(strata), members)

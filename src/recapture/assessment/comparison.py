@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, overload
 
 import pandas as pd
 
@@ -14,8 +14,11 @@ from recapture.assessment.criteria import OF_FITS, OF_POSTERIORS, Ranking
 from recapture.assessment.heterogeneity import disagreements
 from recapture.assessment.likelihood_ratio import all_tests
 from recapture.errors import ModelError, suggestion
+from recapture.escapement.comparison import EscapementComparison, side_by_side
+from recapture.escapement.posterior import EscapementPosterior
 from recapture.formula.clock import Start
 from recapture.formula.notation import parameter_called
+from recapture.inference.estimated import Estimated
 from recapture.inference.estimates import as_frame
 from recapture.inference.fit import Fit
 from recapture.inference.result import Result
@@ -110,17 +113,29 @@ class Comparison:
         return text.html_table(*self._shown())
 
 
+@overload
 def compare(
-    fits: Iterable[Result], *, criterion: str | None = None, c_hat: float | None = None
-) -> Comparison:
-    """Rank fits, or posteriors, of the same data.
+    fits: Iterable[Result], *, criterion: str | None = ..., c_hat: float | None = ...
+) -> Comparison: ...
+
+
+@overload
+def compare(fits: Iterable[EscapementPosterior]) -> EscapementComparison: ...
+
+
+def compare(
+    fits: Iterable[Any], *, criterion: str | None = None, c_hat: float | None = None
+) -> Comparison | EscapementComparison:
+    """Rank fits, or posteriors, of the same data. Escapement posteriors are laid side by side.
 
     Args:
         criterion: For fits, `aicc` (the default) or `bic`. For posteriors, `dic` (the default),
             `dic_pv`, `waic`, `loo`, or `bayes` for Bayes factors and model probabilities.
         c_hat: For fits; above 1 it makes the criteria QAICc and QBIC.
     """
-    given = (fits,) if isinstance(fits, Result) else tuple(fits)
+    given: tuple[Any, ...] = (fits,) if isinstance(fits, Estimated) else tuple(fits)
+    if any(isinstance(fit, EscapementPosterior) for fit in given):
+        return side_by_side(given, is_ranked=(criterion, c_hat) != (None, None))
     if c_hat is not None:
         if not all(isinstance(fit, Fit) for fit in given):
             raise ModelError("c-hat applies only to fits by maximum likelihood.")

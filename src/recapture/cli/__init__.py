@@ -10,7 +10,18 @@ from typing import Annotated, Any
 import typer
 
 from recapture import __version__
-from recapture.cli import allocate, check, convert, describe, fit, forecast, plan, sample, simulate
+from recapture.cli import (
+    allocate,
+    check,
+    convert,
+    describe,
+    escapement,
+    fit,
+    forecast,
+    plan,
+    sample,
+    simulate,
+)
 from recapture.cli.console import warn
 from recapture.errors import RecaptureError, RecaptureWarning
 
@@ -29,6 +40,7 @@ for command in (
     forecast.forecast,
     simulate.simulate,
     convert.convert,
+    escapement.template,
 ):
     app.command()(command)
 _planning = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Plan a study.")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from recapture.cli import escapement
 from recapture.cli.analysis import Conditional, prepared, results_of
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.console import print_json, warn
@@ -55,6 +56,17 @@ def check(
     from recapture.output.documents import check_document
     from recapture.output.results import table_text
 
+    if escapement.is_wanted(family):
+        escapement.refuse_others(
+            conditional=conditional, by=by, history=history, tables=show_tables
+        )
+        variant, surveys = (
+            escapement.model_of(model, model_options),
+            escapement.read_season(file, data_options),
+        )
+        (posterior,) = escapement.sampled(surveys, [variant], sampling, None)
+        escapement.check(posterior, max(replicates, 1), as_json)
+        return
     data, built = prepared(file, family, [model], data_options, model_options, conditional)
     tests = None
     is_uncertain = built[0].family == "multistate" and "U" in data.capture_symbols

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from recapture.cli import escapement
 from recapture.cli.console import print_json
 from recapture.cli.options import DataOptions, File, Json, expands_options, refuse_to_replace
 
@@ -22,9 +23,14 @@ def convert(
     data_options: DataOptions,
     as_json: Json = False,
 ) -> None:
-    """Write the histories in another format."""
+    """Write the histories in another format; or a salmon season as a workbook or a folder."""
+    from recapture.data.surveys.opening import holds_surveys
+
     refuse_to_replace(file, out)
-    save(data_options.read(file), out, as_json)
+    if holds_surveys(file) and not data_options.sheet:
+        escapement.write(escapement.read_season(file, data_options), out, as_json)
+    else:
+        save(data_options.read(file), out, as_json)
 
 
 def save(data: "Histories", out: Path, as_json: bool) -> None:

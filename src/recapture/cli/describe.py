@@ -1,8 +1,10 @@
 """`recapture describe`."""
 
+from recapture.cli import escapement
 from recapture.cli.analysis import Requests, show_warnings
 from recapture.cli.console import print_json, warn
 from recapture.cli.options import DataOptions, File, Json, expands_options
+from recapture.errors import RecaptureError
 from recapture.files import is_saved
 
 
@@ -15,7 +17,20 @@ def describe(file: File, *, data_options: DataOptions, as_json: Json = False) ->
         loaded = load(file)
         results = loaded if isinstance(loaded, list) else [loaded]
         show_warnings(results)
-        Requests(show_all=True, as_json=as_json).report(results, may_compare=False)
+        seasons = [own for own in results if escapement.is_wanted(own.model.family)]
+        if seasons and len(seasons) < len(results):
+            raise RecaptureError(
+                f"{file} mixes escapement with other models. Open it with rc.load."
+            )
+        if seasons:
+            escapement.report(seasons, Requests(as_json=as_json))
+        else:
+            Requests(show_all=True, as_json=as_json).report(results, may_compare=False)
+        return
+    from recapture.data.surveys.opening import holds_surveys
+
+    if holds_surveys(file) and not data_options.sheet:
+        escapement.describe(escapement.read_season(file, data_options), as_json)
         return
     from recapture.classical.covariates import covariate_summary
     from recapture.data.live_dead import remarks_on_pairs

@@ -24,14 +24,17 @@ def valued(help_text: str, metavar: str) -> Any:
 
 
 File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A CSV, TSV, .xlsx, MARK .inp or SURPH file.")
+    Path,
+    typer.Argument(
+        metavar="FILE", help="A CSV, TSV, .xlsx, MARK .inp or SURPH file; or a salmon season."
+    ),
 ]
 FamilyName = Annotated[
     str,
     typer.Argument(
         metavar="FAMILY",
         help="closed, partial, cjs, release, detection, jolly-seber, pradel, multistate, "
-        "known-fate, recovery, burnham, barker or robust.",
+        "known-fate, recovery, burnham, barker, robust or escapement.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -86,6 +89,10 @@ class DataOptions:
     select: Annotated[
         list[str] | None, valued("Keep only some animals, as sex=Male.", "NAME=VALUES")
     ] = None
+    dates: Annotated[
+        str | None,
+        valued("escapement: the order of day and month, if no date shows it.", "dmy|mdy"),
+    ] = None
 
     def read(self, file: Path, model: "Model | None" = None) -> "Histories":
         """A model settles what the file leaves open."""
@@ -104,8 +111,10 @@ class DataOptions:
 
     def _read(self, file: Path) -> "Histories":
         from recapture.data.reading import read
-        from recapture.data.writing import delimited, write_bytes
+        from recapture.data.spreadsheets import delimited, write_bytes
 
+        if self.dates:
+            raise RecaptureError("--dates is for a salmon season. Write dates as 2024-03-01.")
         if self.set_aside:
             if not self.sites:
                 raise RecaptureError("--set-aside needs --sites.")

@@ -19,7 +19,7 @@ def save_plot(path: Path | None, kind: str, result: Any) -> None:
         import io
 
         from recapture import plots
-        from recapture.data.writing import write_bytes
+        from recapture.data.spreadsheets import write_bytes
 
         getattr(plots, kind)(result).savefig(
             picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from recapture.cli import escapement
 from recapture.cli.analysis import Conditional, Models, Requests, prepared, results_of
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.options import (
@@ -16,6 +17,7 @@ from recapture.cli.options import (
     pairs,
     valued,
 )
+from recapture.errors import RecaptureError
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -36,7 +38,9 @@ class Sampling:
     draws: Annotated[
         int | None, valued("Kept from each chain: 1,000, or 2,000 with density.", "N")
     ] = None
-    warmup: Annotated[int, typer.Option(help="Iterations that tune each chain.")] = 500
+    warmup: Annotated[
+        int | None, valued("Iterations that tune each chain: 500, or 250 for escapement.", "N")
+    ] = None
     target_accept: Annotated[
         float | None, valued("Nearer to 1 cures divergences: 0.9, or 0.95 if hierarchical.", "X")
     ] = None
@@ -58,9 +62,15 @@ class Sampling:
             binding = model._bind(data)
             if binding.size and must_be_proper:
                 Prior(anchors_for(binding, priors[model])).check_proper(binding)
+        return self.each(priors, data, executor)
+
+    def each(self, priors: dict[Any, dict[str, str]], data: Any, executor: Any) -> list[Any]:
+        """`priors` are by model."""
         settings = {name: value for name, value in vars(self).items() if name != "prior"}
         if executor is None:  # Here one model's chains already use the cores.
-            return results_of(lambda: [m.sample(data, prior=priors[m], **settings) for m in models])
+            return results_of(
+                lambda: [m.sample(data, prior=p, **settings) for m, p in priors.items()]
+            )
         from recapture import jobs
 
         job = "Sampling", _sampling, (data, settings), list(priors.items()), executor
@@ -106,6 +116,7 @@ def sample(
         str | None,
         valued("Rank by dic (the default), dic_pv, waic, loo, or bayes for Bayes factors.", "NAME"),
     ] = None,
+    auc: escapement.Area = None,
     scheduler: Scheduler = None,
     requests: Requests,
 ) -> None:
@@ -114,6 +125,19 @@ def sample(
     from recapture.assessment.criteria import OF_POSTERIORS
 
     requests.check()
+    if escapement.is_wanted(family):
+        unused = {name: getattr(requests, name) for name in ("at", "average", "by_animal")}
+        escapement.refuse_others(conditional=conditional, criterion=criterion, **unused)
+        variants = [escapement.model_of(own, model_options) for own in models or [""]]
+        surveys = escapement.read_season(file, data_options)
+        agency = escapement.AgencyValues.of(auc, surveys)
+        with connected(scheduler) as executor:
+            escapement.report(
+                escapement.sampled(surveys, variants, sampling, executor), requests, agency
+            )
+        return
+    if auc:
+        raise RecaptureError("--auc is for the escapement family.")
     chosen = criterion_called(criterion, OF_POSTERIORS)
     data, built = prepared(file, family, models, data_options, model_options, conditional)
     with connected(scheduler) as executor:

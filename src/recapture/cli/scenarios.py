@@ -17,6 +17,7 @@ from recapture.cli.options import (
     pairs,
     valued,
 )
+from recapture.errors import RecaptureError
 
 if TYPE_CHECKING:
     from recapture.planning.scenario import Scenario
@@ -31,13 +32,17 @@ _EFFECT = re.compile(r"(?:(?<![\w.])(-?\d*\.?\d+)\s*([-+*])\s*)?(?<![\w.])effect
 
 @dataclass(frozen=True, kw_only=True)
 class StudyDesign:
-    occasions: Annotated[int, valued("The number of occasions.", "N")]
+    occasions: Annotated[
+        int | None,
+        valued("The number of occasions, which is required; for escapement, of days (48).", "N"),
+    ] = None
     releases: Annotated[
         list[str] | None,
         valued(f"Newly marked on each occasion or session, as 100 or 80,60,90; {_ANIMALS}", "N"),
     ] = None
     abundance: Annotated[
-        list[str] | None, valued(f"closed, partial, jolly-seber, pradel: N; {_ANIMALS}", "N")
+        list[str] | None,
+        valued(f"closed, partial, jolly-seber, pradel, escapement: N; {_ANIMALS}", "N"),
     ] = None
     coefficients: Annotated[
         list[str] | None, valued("A formula's true coefficients, as phi=0.5,-0.2.", "NAME=VALUES")
@@ -52,6 +57,8 @@ class StudyDesign:
         return [Path(name) for names in given for name in names or ()]
 
     def arguments(self) -> dict[str, Any]:
+        if self.occasions is None:
+            raise RecaptureError("Give the number of occasions, as --occasions 6.")
         true = pairs("--coefficients", self.coefficients)
         return {
             "occasions": self.occasions,

@@ -1,12 +1,16 @@
 """From delimited text, a workbook or a DataFrame to a `Sheet`."""
 
 import csv
+import html
 import io
 import re
 import warnings
+import zipfile
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +20,12 @@ from recapture.arrays import Array
 from recapture.data.histories import Source
 from recapture.data.roles import has_role
 from recapture.data.sheet import Sheet, cell_text, each_distinct, number, plain_name
-from recapture.errors import DataError, listing, option, suggestion
+from recapture.errors import DataError, NoRowsError, listing, option, suggestion
 
 Rows = list[tuple[int, list[str]]]
 _TOTAL = re.compile(r"(grand|sub)?totals?|sum|summe|gesamt")
 _SAMPLE = 200
+ZIP = b"PK\x03\x04"  # how a workbook begins
 
 
 def from_text(content: str, name: str, expected: Collection[str] = ()) -> Sheet:
@@ -88,11 +93,35 @@ def from_workbook(
             f"{name}: the sheets {listing(choices)} all hold data. Choose with {option('sheet')}."
         )
     title = choices[0]
-    sheet = _with_header(sheets[title], Source(f"{name}, sheet '{title}'", "row"), expected)
+    sheet = _worksheet(sheets[title], name, title, expected)
     if len(sheets) > 1 and not wanted:
         others = listing(other for other in sheets if other != title)
         sheet.notes.append(f"{name}: read the sheet '{title}', and not {others}.")
     return sheet
+
+
+def each_sheet(
+    content: bytes, name: str, expected: Collection[str]
+) -> dict[str, Callable[[], Sheet]]:
+    """For each title, a function that reads its sheet."""
+    found = _worksheets(content, name).items()
+    return {
+        title: partial(_worksheet, rows, name, title, expected) for title, rows in found if rows
+    }
+
+
+def sheet_titles(path: Path) -> list[str]:
+    """Without reading the sheets. There are none if it is not a workbook."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as index:
+            markup = index.read(2**20).decode(errors="replace")
+    except Exception:  # Reading it as histories will say what is wrong.
+        return []
+    return [html.unescape(own) for own in re.findall(r'sheet [^>]*?\bname="([^"]*)"', markup)]
+
+
+def _worksheet(rows: Rows, name: str, title: str, expected: Collection[str]) -> Sheet:
+    return _with_header(rows, Source(f"{name}, sheet '{title}'", "row"), expected)
 
 
 def _worksheets(content: bytes, name: str) -> dict[str, Rows]:
@@ -122,7 +151,7 @@ def from_frame(frame: pd.DataFrame, name: str = "DataFrame") -> Sheet:
     names = _unique_names([cell_text(column) for column in frame.columns], name)
     columns = {column: _frame_cells(frame.iloc[:, i]) for i, column in enumerate(names)}
     if frame.empty:
-        raise DataError(f"{name}: there are no rows of data.")
+        raise NoRowsError(f"{name}: there are no rows of data.")
     return _without_totals(Sheet(columns, source, places))
 
 
@@ -161,7 +190,7 @@ def _is_record(cells: list[str]) -> bool:
 def _with_header(rows: Rows, source: Source, expected: Collection[str]) -> Sheet:
     rows = [row for row in rows if any(row[1])]
     if not rows:
-        raise DataError(f"{source.name}: the file is empty.")
+        raise NoRowsError(f"{source.name}: the file is empty.")
     notes = []
     if _named_header(rows, expected) is None and _is_record(rows[0][1]):
         header, body = ["history", "count"][: len(rows[0][1])], rows
@@ -173,7 +202,7 @@ def _with_header(rows: Rows, source: Source, expected: Collection[str]) -> Sheet
             skipped = listing(line for line, _ in rows[:position])
             notes.append(f"{source.at(skipped)}: skipped as a title above the header.")
     if not body:
-        raise DataError(f"{source.name}: there are no rows of data under the header.")
+        raise NoRowsError(f"{source.name}: there are no rows of data under the header.")
     cells = _rectangle(body, len(header), source)
     used = [i for i, name in enumerate(header) if name or (cells[:, i] != "").any()]
     names = _unique_names([header[i] or f"column{i + 1}" for i in used], source.name)

@@ -26,7 +26,7 @@ FilePath = str | os.PathLike[str]
 Table: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Sequence[Any]]
 Names = str | Sequence[str]
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def read(
@@ -146,7 +146,7 @@ def _records(
         path, notes = Path(source), list[str]()
         content = read_bytes(path)
         decoded = (
-            "" if content.startswith((_ZIP, _OLD_EXCEL)) else decode(content, str(path), notes)
+            "" if content.startswith((grids.ZIP, _OLD_EXCEL)) else decode(content, str(path), notes)
         )
         if looks_like_surph(decoded):
             if groups or covariates:
@@ -205,7 +205,7 @@ def open_sheet(
         raise DataError(f"{path}: this is an old or protected Excel file. Save it as .xlsx or CSV.")
     if is_saved(path):
         raise DataError(f"{path} holds saved results, not histories. Open it with rc.load.")
-    if content.startswith(_ZIP):
+    if content.startswith(grids.ZIP):
         return grids.from_workbook(content, str(path), worksheet, expected)
     if worksheet is not None:
         raise DataError(f"{path} is not a workbook, so {option('sheet')} does not apply.")

@@ -127,13 +127,13 @@ class Sheet:
         if np.isfinite(values).any() and not is_code:  # noqa: SIM102
             if all(word.lower() in _BLANKS_AMONG_NUMBERS for word in words):
                 return values
-        return each_distinct(cells, lambda c: None if c.lower() in BLANKS else _unguarded(c))
+        return each_distinct(cells, lambda c: None if c.lower() in BLANKS else unguarded(c))
 
 
 def _could_be_thousands(cells: list[str], mark: str) -> bool:
     return all(re.fullmatch(_GROUPED.format(mark=mark), cell) for cell in cells)
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
     """Undo the apostrophe that keeps a spreadsheet from running text as a formula."""
     return cell[1:] if re.match(r"'[=+\-@]", cell) else cell

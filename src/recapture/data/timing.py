@@ -72,20 +72,28 @@ def days(cells: Sequence[str], refuse: Refuse, month_first: bool = False) -> Arr
 
     `month_first` is for a format that is known to be so, unless the dates show otherwise.
     """
-    parts = [match for cell in cells if (match := _DAY_AND_MONTH.fullmatch(cell))]
-    day_first = any(int(match[1]) > 12 for match in parts)
-    month_first = (month_first and not day_first) or any(int(match[2]) > 12 for match in parts)
-    unclear = next((match[0] for match in parts if int(match[1]) != int(match[2])), None)
+    shown = {order_shown(cell): cell for cell in reversed(cells)}
+    day_first = "dmy" in shown
+    month_first = (month_first and not day_first) or "mdy" in shown
+    unclear = next((cell for cell in cells if order_shown(cell)), None)
     if unclear and day_first == month_first:
         refuse(
             unclear,
             f"in '{unclear}' and the other dates, the day cannot be told from the month. "
             "Write dates as 2024-03-01.",
         )
-    return np.array([_day(cell, day_first) for cell in cells])
+    return np.array([day(cell, day_first) for cell in cells])
 
 
-def _day(cell: str, day_first: bool) -> float:
+def order_shown(cell: str) -> str | None:
+    """`dmy`, `mdy` or `either`; or None, if the order makes no difference to the cell."""
+    match = _DAY_AND_MONTH.fullmatch(cell)
+    if not match or int(match[1]) == int(match[2]):
+        return None
+    return "dmy" if int(match[1]) > 12 else "mdy" if int(match[2]) > 12 else "either"
+
+
+def day(cell: str, day_first: bool) -> float:
     is_whole = len(re.findall(r"\d+|[A-Za-z]{3,}", cell)) >= 3 or _PACKED_DATE.fullmatch(cell)
     if not is_whole:  # The parser would invent the rest.
         return np.nan

@@ -1,42 +1,42 @@
 """The one way out: `write`."""
 
-import csv
-import io
-import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from recapture import text
 from recapture.data.histories import GROUP, Histories
 from recapture.data.inp import write_inp
 from recapture.data.reading import FilePath
 from recapture.data.roles import has_role
+from recapture.data.spreadsheets import delimited, workbook, write_bytes
 from recapture.data.study import in_order
 from recapture.data.surph_writing import write_surph
+from recapture.data.surveys.season import Surveys
+from recapture.data.surveys.writing import write_surveys
 from recapture.errors import DataError, RecaptureWarning, listing, option
-from recapture.files import write_atomically
 
 _FORMATS = (".csv", ".tsv", ".xlsx", ".inp", ".dat")
-_MOST_WORKSHEET_ROWS = 1_048_575
 
 
-def write(data: Histories, path: FilePath) -> None:
+def write(data: Histories | Surveys, path: FilePath) -> None:
     """Write histories as .csv, .tsv, .xlsx, .inp or SURPH's .dat, by the path's ending.
 
-    What the format cannot hold is named in a `RecaptureWarning`.
+    What the format cannot hold is named in a `RecaptureWarning`. A salmon season is written as
+    .xlsx, or as a folder of CSV files.
     """
     path, notes = Path(path), list[str]()
+    if isinstance(data, Surveys):
+        write_surveys(data, path)
+        return
     suffix = path.suffix.lower()
     if suffix not in _FORMATS:
         raise DataError(f"{path}: the name must end in one of {listing(_FORMATS)}.")
     if suffix in (".inp", ".dat"):
         content = (write_inp if suffix == ".inp" else write_surph)(data, notes).encode()
     elif suffix == ".xlsx":
-        content = _workbook(_table(data, notes))
+        content = workbook({"histories": _table(data, notes)})
     else:
         content = delimited(_table(data, notes), "\t" if suffix == ".tsv" else ",").encode()
     by_time = [name for name in data.occasion_covariates if name not in (GROUP, "time")]
@@ -62,48 +62,3 @@ def _table(data: Histories, notes: list[str]) -> pd.DataFrame:
     names = {n: f"{n}_covariate" for n in data.covariates if any(has_role(n, r) for r in roles)}
     notes += [f"'{old}' is written as {new}." for old, new in names.items()]
     return replace(data, covariates=data.covariates.rename(columns=names)).to_frame()
-
-
-def write_bytes(path: Path, content: bytes) -> None:
-    try:
-        write_atomically(path, content)
-    except OSError as error:
-        raise DataError(f"{path}: cannot be written ({error.strerror}).") from None
-
-
-def delimited(table: pd.DataFrame, delimiter: str = ",") -> str:
-    output = io.StringIO()
-    writer = csv.writer(output, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(map(_cell, table.columns))
-    writer.writerows(map(_cell, row) for row in table.itertuples(index=False))
-    return output.getvalue()
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        # An apostrophe keeps a spreadsheet from running the text as a formula.
-        return "'" + value if value.startswith(("=", "+", "-", "@")) else value
-    return "" if pd.isna(value) else text.exact(value)
-
-
-def _workbook(table: pd.DataFrame) -> bytes:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    if len(table) > _MOST_WORKSHEET_ROWS:
-        raise DataError(f"A worksheet cannot hold {len(table):,} rows. Write a .csv file.")
-    book = Workbook(write_only=True)
-    page = book.create_sheet("histories")
-
-    def typed(value: Any) -> Any:
-        if not isinstance(value, str):
-            return None if pd.isna(value) else value
-        cell = WriteOnlyCell(page, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", value))
-        cell.data_type, cell.number_format = "s", "@"  # text, even if it starts with =
-        return cell
-
-    for row in [tuple(table.columns), *table.itertuples(index=False)]:
-        page.append([typed(value) for value in row])
-    output = io.BytesIO()
-    book.save(output)
-    return output.getvalue()

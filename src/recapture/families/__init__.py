@@ -1,6 +1,7 @@
 """Named lists of components."""
 
 from recapture.errors import ModelError, suggestion
+from recapture.escapement.specification import FAMILY as ESCAPEMENT
 from recapture.families.base import Family
 from recapture.families.cjs import CJS
 from recapture.families.closed import Closed
@@ -44,6 +45,13 @@ _OTHER_NAMES = {
 def family_called(name: str) -> type[Family]:
     if name.lower() in _OTHER_NAMES:
         raise ModelError(f"There is no family '{name}'. Use {_OTHER_NAMES[name.lower()]}.")
+    if name.lower() == ESCAPEMENT:
+        raise ModelError(
+            "An escapement model has no maximum-likelihood fit, forecast or planning. It can be "
+            "sampled, checked and simulated."
+        )
     if name.lower() not in FAMILIES:
-        raise ModelError(f"There is no family '{name}'. {suggestion(name, FAMILIES)}")
+        raise ModelError(
+            f"There is no family '{name}'. {suggestion(name, [*FAMILIES, ESCAPEMENT])}"
+        )
     return FAMILIES[name.lower()]

@@ -14,9 +14,10 @@ from recapture.engine.quantities import Quantities
 from recapture.engine.replicates import keeping_covariates
 from recapture.errors import ModelError, RecaptureWarning, listing
 from recapture.inference.determination import Maximum, Status
+from recapture.inference.estimated import Chosen, Values, row_name
 from recapture.inference.estimates import Estimates, Row, as_frame, estimate
 from recapture.inference.profile import is_predicted, profile_interval
-from recapture.inference.result import Chosen, Result, Values, row_name
+from recapture.inference.result import Result
 
 _NO_PROFILE = "Estimates that hold a random effect have no profile, and keep their usual intervals."
 

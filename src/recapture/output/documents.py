@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from recapture.assessment.check import Check
+from recapture.escapement.checking import SurveyCheck
+from recapture.escapement.posterior import EscapementPosterior
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.estimates import FIGURES
 from recapture.inference.fit import Fit
@@ -79,6 +81,40 @@ def result_document(result: Fit | Posterior, estimates: pd.DataFrame) -> Documen
             "coefficients": result.coefficients,
         }
     )
+
+
+def _season_model(posterior: EscapementPosterior) -> Document:
+    spec = posterior._binding.spec
+    return {
+        "family": posterior.model.family,
+        "model": spec.notation,
+        "formulas": posterior._formulas,
+        "fix": {str(fix.cells): fix.value for fix in spec.fixes},
+        "pool_end": posterior.pool_end,
+    }
+
+
+def season_document(posterior: EscapementPosterior, estimates: pd.DataFrame) -> Document:
+    """It has the keys of any other model, with null for the criteria."""
+    names = ("divergences", "priors", "converged", "warnings")
+    return (
+        _season_model(posterior)
+        | dict.fromkeys(("loglik", "n_params", "sample_size", "aicc", "dic"))
+        | asdict(posterior._settings)
+        | {name: getattr(posterior, name) for name in names}
+        | {"estimates": estimates, "coefficients": posterior.coefficients}
+    )
+
+
+def season_check_document(check: SurveyCheck) -> Document:
+    return _season_model(check.result) | {
+        "method": "posterior-predictive",
+        "seed": check.seed,
+        "replicates": check._replicates,
+        "statistics": check.statistics,
+        "by_day": check.by_day,
+        "warnings": [*check.result.data.notes, *check.result.warnings, *check.warnings],
+    }
 
 
 def check_document(check: Check) -> Document:

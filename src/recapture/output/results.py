@@ -3,6 +3,7 @@
 import pandas as pd
 
 from recapture import text
+from recapture.escapement.posterior import EscapementPosterior
 from recapture.families import SITE_FAMILIES
 from recapture.inference.fit import Fit
 from recapture.inference.result import Result
@@ -45,6 +46,13 @@ def result_text(result: Result, estimates: pd.DataFrame, level: float, is_profil
             text.plain_table(result.coefficients),
         ]
     return "\n".join([*lines, *(["", *result._footing()] if result._footing() else [])])
+
+
+def season_text(posterior: EscapementPosterior, estimates: pd.DataFrame, level: float) -> str:
+    kind = f"Means and SDs, with {100 * level:g}% equal-tailed and HPD intervals"
+    return "\n".join(
+        [*posterior._heading(), kind, "", text.plain_table(estimates), "", *posterior._footing()]
+    )
 
 
 def table_text(name: str, table: pd.DataFrame) -> str:

@@ -15,12 +15,14 @@ from recapture import __version__
 from recapture.arrays import Array
 from recapture.data.decoding import read_bytes
 from recapture.data.reading import FilePath
-from recapture.data.writing import write_bytes
+from recapture.data.spreadsheets import write_bytes
+from recapture.data.surveys.season import Surveys
 from recapture.errors import DataError, ModelError, RecaptureError
+from recapture.escapement.posterior import EscapementPosterior
 from recapture.files import SAVED_INDEX, is_saved
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.fit import Fit
-from recapture.output import stored_data, stored_results
+from recapture.output import stored_data, stored_results, stored_seasons
 from recapture.output.documents import dumps, rows_of
 
 FORMAT = 1
@@ -36,7 +38,7 @@ _DAMAGE = (
 )
 _NONSENSE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, MemoryError)
 
-Saved = Fit | Posterior
+Saved = Fit | Posterior | EscapementPosterior
 
 
 def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
@@ -57,11 +59,13 @@ def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for number, data in enumerate(datasets):
-            archive.writestr(
-                f"data/{number}.json", json.dumps(stored_data.stored(data), allow_nan=False)
-            )
+            archive.writestr(f"data/{number}.json", json.dumps(_stored_data(data), allow_nan=False))
         for number, result in enumerate(listed):
-            facts, arrays = stored_results.stored(result)
+            facts, arrays = (
+                stored_seasons.stored(result)
+                if isinstance(result, EscapementPosterior)
+                else stored_results.stored(result)
+            )
             index["results"].append({"data": datasets.index(result.data)} | facts)
             archive.writestr(
                 f"results/{number}/estimates.json", dumps({"estimates": rows_of(result.estimates)})
@@ -71,6 +75,19 @@ def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
                     np.save(member, array, allow_pickle=False)
         archive.writestr(SAVED_INDEX, json.dumps(index, indent=2, allow_nan=False))
     write_bytes(path, buffer.getvalue())
+
+
+def _stored_data(data: Any) -> dict[str, Any]:
+    return (
+        stored_seasons.stored_season(data)
+        if isinstance(data, Surveys)
+        else stored_data.stored(data)
+    )
+
+
+def _restored_data(facts: dict[str, Any]) -> Any:
+    is_season = facts.get("kind") == stored_seasons.KIND
+    return stored_seasons.restored_season(facts) if is_season else stored_data.restored(facts)
 
 
 def check_target(path: Path) -> None:
@@ -101,9 +118,7 @@ def _contents(archive: zipfile.ZipFile) -> Any:
             f"it is in format {index['format']}, from a later release. Upgrade recapture."
         )
     numbers = {facts["data"] for facts in index["results"]}
-    datasets = {
-        n: stored_data.restored(json.loads(archive.read(f"data/{n}.json"))) for n in numbers
-    }
+    datasets = {n: _restored_data(json.loads(archive.read(f"data/{n}.json"))) for n in numbers}
     results = []
     for number, facts in enumerate(index["results"]):
 
@@ -112,5 +127,6 @@ def _contents(archive: zipfile.ZipFile) -> Any:
                 io.BytesIO(archive.read(f"results/{number}/{name}.npy")), allow_pickle=False
             )
 
-        results.append(stored_results.restored(facts, datasets[facts["data"]], array))
+        module = stored_seasons if facts["kind"] == stored_seasons.KIND else stored_results
+        results.append(module.restored(facts, datasets[facts["data"]], array))
     return results if index["is_list"] else results[0]

@@ -24,6 +24,7 @@ from recapture.inference.bayes.anchors import anchors_for
 from recapture.inference.bayes.nuts import Chains, Settings
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.bayes.prior import Prior
+from recapture.inference.bayes.sampled import Sampled
 from recapture.inference.fit import Fit
 from recapture.inference.marginal import Search, searched
 from recapture.inference.search import Summit
@@ -34,15 +35,28 @@ _COMPONENTS = {kind.__name__: kind for kind in PUBLIC}
 Facts = dict[str, Any]
 
 
+def stored_chains(result: Sampled) -> tuple[Facts, dict[str, Array]]:
+    settings = {name: np.asarray(own).item() for name, own in asdict(result._settings).items()}
+    facts = {"settings": settings, "prior": result._given}
+    arrays = {name: own for name, own in result._chains._asdict().items() if own.size}
+    return facts | {"priors_used": result.priors.to_dict("records")}, arrays
+
+
+def restored_chains(
+    facts: Facts, array: Callable[[str], Array], has_animals: bool
+) -> tuple[Settings, Chains]:
+    names = Chains._fields[: None if has_animals else -1]
+    settings, chains = Settings(**facts["settings"]), Chains(*map(array, names))
+    if {values.shape[:2] for values in chains[:-1]} != {(settings.chains, settings.draws)}:
+        raise ValueError("its draws are not all there")
+    return settings, chains
+
+
 def stored(result: Fit | Posterior) -> tuple[Facts, dict[str, Array]]:
     facts: Facts = {"model": _stored_model(result.model), "coefficients": _names(result._binding)}
     if isinstance(result, Posterior):
-        settings = {
-            name: np.asarray(value).item() for name, value in asdict(result._settings).items()
-        }
-        facts |= {"kind": "posterior", "settings": settings, "prior": result._given}
-        arrays = {name: own for name, own in result._chains._asdict().items() if own.size}
-        return facts | {"priors_used": result.priors.to_dict("records")}, arrays
+        of_chains, arrays = stored_chains(result)
+        return facts | {"kind": "posterior"} | of_chains, arrays
     maximum = searched(result._maximum)
     facts |= {
         "kind": "fit",
@@ -61,10 +75,7 @@ def restored(facts: Facts, data: Histories, array: Callable[[str], Array]) -> Fi
     if _names(binding) != facts["coefficients"] or array("coefficients").shape[-1] != size:
         raise ValueError("its coefficients are not those of its model")
     if facts["kind"] == "posterior":
-        names = Chains._fields[: None if ROW in binding.variables.own_keys else -1]
-        settings, chains = Settings(**facts["settings"]), Chains(*map(array, names))
-        if {values.shape[:2] for values in chains[:-1]} != {(settings.chains, settings.draws)}:
-            raise ValueError("its draws are not all there")
+        settings, chains = restored_chains(facts, array, ROW in binding.variables.own_keys)
         return Posterior(
             model,
             binding,

@@ -15,9 +15,9 @@ from recapture.engine.derived import Derived
 from recapture.errors import ModelError, RecaptureWarning
 from recapture.families.base import Family
 from recapture.formula.clock import Start
+from recapture.inference.estimated import row_name
 from recapture.inference.estimates import FIGURES, Row
 from recapture.inference.fit import Fit
-from recapture.inference.result import row_name
 from recapture.model import Model
 from recapture.planning.scenario import Scenario
 from recapture.planning.tables import keyed_table

@@ -8,6 +8,7 @@ from recapture.plots.forecasts import forecast
 from recapture.plots.parameters import covariate, estimates
 from recapture.plots.planning import allocation, power, precision
 from recapture.plots.profiles import profile
+from recapture.plots.seasons import daily, p_values, timeline
 
 __all__ = [
     "against_closed_forms",
@@ -17,14 +18,17 @@ __all__ = [
     "covariate",
     "covariate_distribution",
     "covariate_fit",
+    "daily",
     "discrepancy",
     "estimates",
     "forecast",
+    "p_values",
     "power",
     "precision",
     "prior_and_posterior",
     "profile",
     "qq",
     "residuals",
+    "timeline",
     "traces",
 ]

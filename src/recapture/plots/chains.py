@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from recapture.arrays import Array
 from recapture.errors import ModelError
-from recapture.inference.bayes.posterior import Posterior
+from recapture.inference.bayes.sampled import Sampled
 from recapture.inference.bayes.summaries import array_stats, overlap
-from recapture.inference.result import row_name
+from recapture.inference.estimated import row_name
 from recapture.plots.style import COLOURS, GREY, literal, panels, series_styles, thousands
 
 _MOST_PANELS = 30
@@ -19,10 +19,10 @@ _LAGS = 30
 
 
 def _drawn(
-    posterior: Posterior, what: str | None
+    posterior: Sampled, what: str | None
 ) -> tuple[Figure, Iterator[tuple[Axes, Array, Array]]]:
     """A panel for each quantity that varies, with its draws (chain x draw) and its prior's."""
-    if not isinstance(posterior, Posterior):
+    if not isinstance(posterior, Sampled):
         raise ModelError("This plot takes a posterior, as made by model.sample(data).")
     found = []
     for table, rows in posterior._choose(what):
@@ -43,7 +43,7 @@ def _drawn(
     )
 
 
-def traces(posterior: Posterior, what: str | None = None) -> Figure:
+def traces(posterior: Sampled, what: str | None = None) -> Figure:
     """Each chain's draws in order. Healthy chains overlap, with no drift."""
     figure, drawn = _drawn(posterior, what)
     for panel, chains, _ in drawn:
@@ -54,7 +54,7 @@ def traces(posterior: Posterior, what: str | None = None) -> Figure:
     return figure
 
 
-def autocorrelation(posterior: Posterior, what: str | None = None) -> Figure:
+def autocorrelation(posterior: Sampled, what: str | None = None) -> Figure:
     """The correlation between draws so many apart, averaged over chains."""
     figure, drawn = _drawn(posterior, what)
     for panel, chains, _ in drawn:
@@ -67,7 +67,7 @@ def autocorrelation(posterior: Posterior, what: str | None = None) -> Figure:
     return figure
 
 
-def prior_and_posterior(posterior: Posterior, what: str | None = None) -> Figure:
+def prior_and_posterior(posterior: Sampled, what: str | None = None) -> Figure:
     """Each posterior density beside its prior, with the share of area that they have in common."""
     figure, drawn = _drawn(posterior, what)
     handles: dict[str, Artist] = {}

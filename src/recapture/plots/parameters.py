@@ -16,8 +16,9 @@ from recapture.engine.unseen.sizes import centre_of
 from recapture.errors import ModelError, suggestion
 from recapture.formula.cells import Variable
 from recapture.formula.variables import DENSITY, key_called
+from recapture.inference.estimated import Values
 from recapture.inference.estimates import FIGURES
-from recapture.inference.result import Result, Values
+from recapture.inference.result import Result
 from recapture.plots.style import (
     GREY,
     legend,

@@ -7,8 +7,9 @@ from recapture import jobs
 from recapture.data.histories import Histories
 from recapture.data.reading import Table, as_histories
 from recapture.errors import ModelError
+from recapture.inference.estimated import warn_of
 from recapture.inference.fit import Fit
-from recapture.model import Model, warn_of
+from recapture.model import Model
 
 
 def _fitting(data: Histories, starts: int | None, seed: int) -> Callable[[Model], Fit]:

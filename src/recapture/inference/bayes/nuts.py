@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -16,12 +16,12 @@ from recapture.arrays import Array
 from recapture.engine.compilation import Compiled, to_device
 from recapture.engine.specification import Specification
 from recapture.errors import ModelError
-from recapture.inference.bayes.density import Density
+from recapture.inference.bayes.density import Draws
 from recapture.inference.bayes.hierarchy import Hierarchy
 from recapture.progress import progress
 
 MOST_STEPS = 2**10 - 1  # in one iteration
-_CHUNK = 50  # iterations between looks at the progress bar and at Ctrl-C
+CHUNK = 50  # iterations between looks at the progress bar and at Ctrl-C
 _SETTLED = 50  # iterations, after which a chain has left its start
 _MOST_VALUES = 5e8
 _OF_ANIMALS = 250  # draws of their unseen values that a chain keeps
@@ -49,7 +49,7 @@ def settings_for(
     seed: int,
     chains: int,
     draws: int | None,
-    warmup: int,
+    warmup: int | None,
     target_accept: float | None,
 ) -> Settings:
     """With the defaults that the hardest of some models needs."""
@@ -57,7 +57,7 @@ def settings_for(
         draws = 2000 if any(spec.has_density for spec in specs) else 1000
     if target_accept is None:
         target_accept = 0.95 if any(spec.processes for spec in specs) else 0.9
-    return Settings(seed, chains, draws, warmup, target_accept)
+    return Settings(seed, chains, draws, 500 if warmup is None else warmup, target_accept)
 
 
 class Chains(NamedTuple):
@@ -104,7 +104,7 @@ def _kernels(form: Any, warmup: int) -> tuple[Compiled, Compiled]:
                 state.energy,
             )
 
-        return jax.lax.scan(iterate, state, length=_CHUNK)
+        return jax.lax.scan(iterate, state, length=CHUNK)
 
     return Compiled(lambda *arguments: sampler(*arguments)[0]), Compiled(advance)
 
@@ -125,7 +125,7 @@ class _Chain:
         # An array from a cached program has a layout that JAX cannot trace a loop with.
         self.state, part = self._advance(target, self._accept, jax.device_get(self.state))
         (x, potentials, *statistics), settings = map(np.asarray, part), self._settings
-        draw = np.arange(_CHUNK) + first - settings.warmup
+        draw = np.arange(CHUNK) + first - settings.warmup
         if (is_kept := (draw >= 0) & (draw < settings.draws)).any():
             *columns, of_animals = self._density.draws(target, x, potentials)
             is_spaced = draw % -(-settings.draws // _OF_ANIMALS) == 0
@@ -135,22 +135,35 @@ class _Chain:
             self.early.append(x[:, : len(target.centre)].copy())
 
 
-def run_chains(density: Density | Hierarchy, settings: Settings, name: str) -> Chains:
+class Samplable(Protocol):
+    """A posterior density. `form.potential(target, x)` is what is compiled."""
+
+    @property
+    def form(self) -> Any: ...
+
+    def target(self) -> Any: ...
+
+    def start(self, target: Any, generator: np.random.Generator) -> tuple[Array, Any, Array]: ...
+
+    def draws(self, target: Any, x: Array, potentials: Array) -> Draws: ...
+
+
+def run_chains(density: Samplable, settings: Settings, name: str) -> Chains:
     target: Any = density.target()
     if settings.chains * settings.draws * len(target.centre) > _MOST_VALUES:
         raise ModelError(f"{settings.chains * settings.draws:,} draws are too many to keep.")
-    starts, stop = range(0, settings.warmup + settings.draws, _CHUNK), threading.Event()
+    starts, stop = range(0, settings.warmup + settings.draws, CHUNK), threading.Event()
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
     chains = [_Chain(density, target, settings, seed) for seed in seeds]
-    midway = settings.warmup // 2 // _CHUNK * isinstance(density, Hierarchy)
+    midway = settings.warmup // 2 // CHUNK * isinstance(density, Hierarchy)
 
     def run(chain: _Chain, firsts: range) -> None:
         for first in takewhile(lambda _: not stop.is_set(), firsts):
             chain.advance(target, first)
-            advanced(_CHUNK)
+            advanced(CHUNK)
 
     with (
-        progress(f"Sampling {name}", settings.chains * len(starts) * _CHUNK) as advanced,
+        progress(f"Sampling {name}", settings.chains * len(starts) * CHUNK) as advanced,
         ThreadPoolExecutor(min(settings.chains, os.cpu_count() or 1)) as pool,
     ):
         try:

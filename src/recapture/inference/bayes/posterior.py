@@ -1,65 +1,40 @@
 """A model's posterior, as draws."""
 
-import inspect
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from pandas import DataFrame, MultiIndex, Series
+from pandas import Series
 
 from recapture.arrays import Array
 from recapture.engine import cautions
 from recapture.engine.derived import Derived
 from recapture.engine.quantities import Quantities
 from recapture.engine.unseen.kinds import log_likelihood_at
-from recapture.errors import ModelError, listing, option
+from recapture.errors import ModelError, listing
 from recapture.formula.variables import DENSITY
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.bridge import log_marginal
 from recapture.inference.bayes.density import Density
-from recapture.inference.bayes.nuts import MOST_STEPS, Chains, Settings
+from recapture.inference.bayes.nuts import Chains, Settings
 from recapture.inference.bayes.prior import Prior
-from recapture.inference.bayes.summaries import overlap, summarise
+from recapture.inference.bayes.sampled import OVERLAP, PRIOR_DRAWS, Sampled
 from recapture.inference.determination import Determination, Status
-from recapture.inference.estimates import Row
+from recapture.inference.estimated import row_name
 from recapture.inference.identifiability import by_design
 from recapture.inference.labels import switches_labels
 from recapture.inference.marginal import carried
-from recapture.inference.result import Result, Values, row_name
-
-_RHAT, _ESS = 1.01, 400  # Vehtari et al. (2021)
-_OVERLAP = 0.35  # Garrett and Zeger (2000)
-_PRIOR_DRAWS = 4000
+from recapture.inference.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(Result):
+class Posterior(Sampled, Result):
     """The result of `Model.sample`. In its tables, `estimate` and `se` are the mean and SD."""
 
-    _given: dict[str, str]  # the user's priors
+    _given: dict[str, str]
     _prior: Prior
     _settings: Settings
     _chains: Chains
-
-    @property
-    def seed(self) -> int:
-        return self._settings.seed
-
-    @property
-    def priors(self) -> DataFrame:
-        """Every prior that was used, and whether it was a default."""
-        return self._prior.table
-
-    @property
-    def divergences(self) -> int:
-        return int(self._chains.diverging.sum())
-
-    @property
-    def converged(self) -> bool:
-        """Whether R-hat, ESS and divergences all pass."""
-        return not self._faults
 
     @cached_property
     def loglik(self) -> float:
@@ -96,43 +71,6 @@ class Posterior(Result):
         """`log_marginal` by bridge sampling, and its Monte Carlo error `se`."""
         return Series(self._marginal, ["log_marginal", "se"])
 
-    def draws(self, what: str | None = None, at: Values | None = None) -> DataFrame:
-        """Draws of cells (`N`, `phi[time=2]`), an expression, or all; by chain and draw."""
-        shape = self._chains.loglik.shape
-        columns = {
-            row_name(table.keys[row]): self._values(table)[:, row]
-            for table, rows in self._choose(what, at)
-            for row in rows
-        }
-        return DataFrame(
-            columns, MultiIndex.from_product(map(range, shape), names=["chain", "draw"])
-        )
-
-    def to_arviz(self) -> Any:
-        """For ArviZ: each parameter, its coefficients, and the sampler's statistics."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # about its own next version
-            import arviz
-
-        variables, dims, coords = {}, {}, {}
-        for table in (table for table in (*self._reported, *self._coefficients) if table.keys):
-            name = table.keys[0]["parameter"] + ("_beta" if table in self._coefficients else "")
-            values = self._values(table).reshape(*self._chains.loglik.shape, -1)
-            variables[name] = (
-                values[..., 0] if len(table.keys[0]) == len(table.keys) == 1 else values
-            )
-            if variables[name].ndim == 3:
-                dims[name] = [f"{name}_cell"]
-                coords[f"{name}_cell"] = [
-                    row_name(keys).partition("[")[2][:-1] or "all" for keys in table.keys
-                ]
-        chains = self._chains
-        stats = {"diverging": chains.diverging, "energy": chains.energy, "n_steps": chains.steps}
-        groups: dict[str, Any] = {"posterior": variables, "sample_stats": stats}
-        if "data" in inspect.signature(arviz.from_dict).parameters:  # ArviZ 1
-            return arviz.from_dict(groups, dims=dims, coords=coords)
-        return arviz.from_dict(**groups, dims=dims, coords=coords)
-
     @property
     def warnings(self) -> list[str]:
         found = [*self._faults, *self._doubts, *self._notes]
@@ -148,11 +86,11 @@ class Posterior(Result):
                 "several modes. Do not use this DIC; dic_pv and LOO do not rest on the mean."
             )
         loose = [
-            row_name(r) for r in self._rows if r["overlap"] > _OVERLAP and r["status"] == Status.OK
+            row_name(r) for r in self._rows if r["overlap"] > OVERLAP and r["status"] == Status.OK
         ]
         if loose:
             found.append(
-                f"The posterior shares over {_OVERLAP:.0%} of its area with the prior for "
+                f"The posterior shares over {OVERLAP:.0%} of its area with the prior for "
                 f"{listing(loose, 8)}. The prior matters there, so try another to see how much."
             )
         return found
@@ -160,40 +98,6 @@ class Posterior(Result):
     @cached_property
     def _doubts(self) -> list[str]:
         return cautions.of_values(self._binding, self._flat)
-
-    @cached_property
-    def _faults(self) -> list[str]:
-        rows = [
-            r
-            for r in (*self._rows, *self._table(self._coefficients, 0.95))
-            if r["status"] != Status.FIXED and (r["se"] or "term" in r)  # A count may be known.
-        ]
-        worst = max(rows, key=lambda row: np.nan_to_num(row["rhat"], nan=np.inf))
-        least = min(rows, key=lambda row: np.nan_to_num(row["ess"]))
-        faults = []
-        if self.divergences:
-            faults.append(
-                f"{self.divergences} transitions diverged, so the draws may be biased. Raise "
-                f"{option('target_accept')} toward 0.99, or simplify the model or tighten its "
-                "priors."
-            )
-        if not worst["rhat"] < _RHAT:
-            faults.append(
-                f"The chains disagree: R-hat is {worst['rhat']:.3f} for {row_name(worst)}. Raise "
-                f"{option('draws')} and {option('warmup')}; if that fails, look for several modes."
-            )
-        if not least["ess"] >= _ESS:
-            is_cut = (self._chains.steps >= MOST_STEPS).mean() > 0.1
-            faults.append(
-                f"The draws of {row_name(least)} are worth only {least['ess']:.0f} independent "
-                "ones. "
-                + (
-                    "Trajectories were cut short; simplify the model."
-                    if is_cut
-                    else f"Raise {option('draws')}."
-                )
-            )
-        return faults
 
     @cached_property
     def _determination(self) -> Determination:
@@ -215,10 +119,6 @@ class Posterior(Result):
     def _deviances(self) -> Array:
         return -2 * (self._chains.loglik + self._binding.constant)
 
-    def _generator(self, purpose: int) -> np.random.Generator:
-        """A stream for each purpose, so that no result depends on what was asked before."""
-        return np.random.default_rng([self.seed, purpose])
-
     @cached_property
     def _drawn(self) -> dict[Quantities, Array]:
         return {}
@@ -236,27 +136,15 @@ class Posterior(Result):
 
     @cached_property
     def _prior_draws(self) -> Array:
-        return self._binding.embedded(self._prior.draw(_PRIOR_DRAWS, self._generator(2)))
+        return self._binding.embedded(self._prior.draw(PRIOR_DRAWS, self._generator(2)))
 
     def _prior_values(self, table: Quantities) -> Array:
         """NaN for what has no proper prior, as a conditional model's N has none."""
         sources = table.sources if isinstance(table, Derived) else [table]
         if not all(own.has_prior for own in sources):
-            return np.full((_PRIOR_DRAWS, len(table.keys)), np.nan)
+            return np.full((PRIOR_DRAWS, len(table.keys)), np.nan)
         with np.errstate(all="ignore"):
             return table.values(self._prior_draws)
-
-    def _rows_of(self, table: Quantities, level: float) -> list[Row]:
-        values = self._values(table)
-        figures = summarise(values.reshape(*self._chains.loglik.shape, -1), level)
-        figures |= {"overlap": overlap(self._prior_values(table), values)}
-        status = self._determination.statuses(table)
-        return [
-            keys
-            | {name: float(column[row]) for name, column in figures.items()}
-            | {"status": str(status[row])}
-            for row, keys in enumerate(table.keys)
-        ]
 
     @cached_property
     def _pointwise(self) -> predictive.Pointwise:
@@ -276,30 +164,20 @@ class Posterior(Result):
         )
         return estimate + self._binding.constant, se
 
-    def _heading(self) -> list[str]:
-        settings = self._settings
-        return [
-            self._title(),
-            f"{settings.chains} chains of {settings.draws:,} draws, seed {self.seed}, "
-            f"{self.divergences} divergences"
-            + ("" if np.isnan(self.dic) else f"; DIC {self.dic:.2f}, pD {self.pd:.2f}")
-            + ("" if self.converged else "; POOR RUN"),
-        ]
+    def _criteria(self) -> str:
+        return "" if np.isnan(self.dic) else f"; DIC {self.dic:.2f}, pD {self.pd:.2f}"
 
     def _footing(self) -> list[str]:
-        on: dict[tuple[str, bool], list[str]] = {}
-        for anchor in self._prior.anchors:
-            on.setdefault((str(anchor.prior), anchor.is_default), []).append(anchor.label)
         slopes = [
             f"Slope of {row['parameter']} on {row['term']}: {row['estimate']:.3g} "
             f"({row['lower']:.3g} to {row['upper']:.3g})"
             for row in self._table(self._coefficients, 0.95)
             if self._binding.spec.has_density and DENSITY in row["term"]
         ]
-        return slopes + [
-            f"{'Default prior' if is_default else 'Prior'} {prior} on {listing(labels, 30)}"
-            for (prior, is_default), labels in on.items()
-        ]
+        return slopes + super()._footing()
+
+    def _statuses(self, table: Quantities) -> Array:
+        return self._determination.statuses(table)
 
 
 def _scored(name: str, score: predictive.Score) -> Series:

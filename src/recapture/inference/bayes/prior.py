@@ -46,6 +46,14 @@ def coefficients_and_density(
     xp: Any, links: Sequence[Link], prior: PriorArrays, position: Any
 ) -> tuple[Any, Any]:
     """The coefficients at positions (... x position), and the log prior density there."""
+    linked, density = linked_and_density(xp, links, prior, position)
+    return (linked - prior.offsets) @ prior.inverse.T, density
+
+
+def linked_and_density(
+    xp: Any, links: Sequence[Link], prior: PriorArrays, position: Any
+) -> tuple[Any, Any]:
+    """The same, with the anchors' own values on their links' scales."""
     has_low, has_high = xp.isfinite(prior.low), xp.isfinite(prior.high)
     low, width = xp.where(has_low, prior.low, 0), xp.where(has_high, prior.high - prior.low, 1)
     bounded = xp.where(has_low, position, 0)
@@ -70,7 +78,7 @@ def coefficients_and_density(
     for link in (link for link in links if link is not IDENTITY):
         applies = prior.link == _LINK_NAMES.index(link.name)
         linked = xp.where(applies, link.apply(xp, xp.where(applies, excess, 0.5)), linked)
-    return (linked - prior.offsets) @ prior.inverse.T, density.sum(axis=-1) - of_sets
+    return linked, density.sum(axis=-1) - of_sets
 
 
 class Prior:

@@ -7,6 +7,7 @@ from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.engine.space import Space
 from recapture.formula.links import IDENTITY
+from recapture.formula.matrix import Column
 from recapture.formula.transforms import weighted_quantiles
 
 _SCALE = 2.5  # logits; about the spread of the difference between two uniform probabilities
@@ -33,12 +34,17 @@ def default_scales(binding: Binding, predictor: Predictor) -> list[float]:
     values = [design.at(own) for own in parts]
     matrix = np.vstack([own.matrix[np.arange(len(own.own)), own.own] for own in values])
     matrix = matrix[matrix.any(axis=1)]
-    is_contrast = np.array([all(f.is_categorical for f, _ in column) for column in design.columns])
+    is_narrow = design.link is IDENTITY and predictor.parameter.is_probability
+    return scales_of(
+        design.columns, matrix, _IDENTITY_SCALE if is_narrow else _SCALE * predictor.unit
+    )
+
+
+def scales_of(columns: list[Column], matrix: Array, unit: float = _SCALE) -> list[float]:
+    is_contrast = np.array([all(f.is_categorical for f, _ in column) for column in columns])
     scales = _inverse_spreads(matrix)
     scales[is_contrast] /= _inverse_spreads(matrix[:, is_contrast])
-    is_narrow = design.link is IDENTITY and predictor.parameter.is_probability
-    scales *= _IDENTITY_SCALE if is_narrow else _SCALE * predictor.unit
-    return [float(f"{scale:.2g}") for scale in scales]
+    return [float(f"{scale:.2g}") for scale in scales * unit]
 
 
 def _inverse_spreads(matrix: Array) -> Array:

@@ -1,0 +1,1 @@
+"""A salmon season's surveys, as a field crew keeps them."""

@@ -1,0 +1,120 @@
+"""The values of a season's columns, with the place of any that cannot be read."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from recapture.arrays import Array
+from recapture.data import timing
+from recapture.data.sheet import BLANKS, Sheet, each_distinct, plain_name, unguarded
+from recapture.data.surveys.layout import COLUMN_NAMES, VALUES, meaning
+from recapture.errors import DataError, listing, option
+
+DATE_ORDERS = ("dmy", "mdy")
+_NO_TAG = BLANKS | {"none", "no", "unmarked", "untagged"}
+_MOST_FISH = 10**7
+
+
+def column(sheet: Sheet, role: str) -> str | None:
+    """The column with a role's own name, or else with one of its other names."""
+    for names in ((role,), COLUMN_NAMES[role]):
+        found = [name for name in sheet.columns if plain_name(name) in names]
+        if len(found) > 1:
+            raise DataError(
+                f"{sheet.source.name}: {listing(found)} could each be the {role}. Rename one."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def required(sheet: Sheet, role: str) -> str:
+    if name := column(sheet, role):
+        return name
+    raise DataError(
+        f"{sheet.source.name}: there is no column '{role}'. It has {listing(sheet.columns)}."
+    )
+
+
+def dates(sheets: Iterable[Sheet], order: str | None) -> list[Array]:
+    """Each sheet's days since 1970. One order of day and month holds for them all."""
+    if order not in (None, *DATE_ORDERS):
+        raise DataError(f"{option('dates')} is dmy or mdy, not '{order}'.")
+    listed = [(sheet, sheet.text(required(sheet, "date"))) for sheet in sheets]
+    cells = [(s, row, str(cell)) for s, own in listed for row, cell in enumerate(own)]
+    shown = {own: timing.order_shown(own) for own in {cell for _, _, cell in cells}}
+    first = {shown[cell]: (sheet, row, cell) for sheet, row, cell in reversed(cells)}
+    order = order or next((own for own in DATE_ORDERS if own in first), None)
+    if order is None and "either" in first:
+        sheet, row, cell = first["either"]
+        sheet.refuse(
+            row,
+            f"is '{cell}' day/month or month/day? No date shows which. Say dmy or mdy with "
+            f"{option('dates')}, or write dates as 2024-09-21.",
+        )
+    if order and (other := DATE_ORDERS[order == "dmy"]) in first:
+        sheet, row, cell = first[other]
+        sheet.refuse(
+            row, f"'{cell}' is {other}, but the season's dates are {order}. Write it as 2024-09-21."
+        )
+    found = [
+        each_distinct(own, lambda c: timing.day(c, order == "dmy"), float) for _, own in listed
+    ]
+    for (sheet, own), days in zip(listed, found, strict=True):
+        for row in np.flatnonzero(np.isnan(days))[:1]:
+            what = f"'{own[row]}' is not a whole date" if own[row] else "the date is blank"
+            sheet.refuse(row, f"{what}. Every row needs one, written as 2024-09-21.")
+    return [days.astype(int) for days in found]
+
+
+def words(sheet: Sheet, role: str, blank: str | None = None) -> Array:
+    """Each cell as one of the role's values. With no `blank`, the column must be there and full."""
+    name = required(sheet, role) if blank is None else column(sheet, role)
+    if name is None:
+        return np.full(len(sheet.places), blank, dtype=object)
+    values, cells = VALUES[role], sheet.text(name)
+    found = each_distinct(cells, lambda c: blank if c.lower() in BLANKS else meaning(c, values))
+    for row in np.flatnonzero(pd.isna(found))[:1]:
+        advice = " To pool the sexes, leave their column out of every table." * (role == "sex")
+        sheet.refuse(row, f"the {role} '{cells[row]}' is not one of {listing(values)}.{advice}")
+    return found
+
+
+def tags(sheet: Sheet, is_required: bool = True) -> Array:
+    name = required(sheet, "tag") if is_required else column(sheet, "tag")
+    if name is None:
+        return np.full(len(sheet.places), "", dtype=object)
+
+    def tag(cell: str) -> str:
+        # A spreadsheet drops leading zeros from some copies of a tag and not from others.
+        bare = re.sub(r"^0+(?=\d+$)", "", unguarded(cell))
+        return "" if cell.lower() in _NO_TAG else bare.upper()
+
+    cells = sheet.text(name)
+    for row in np.flatnonzero(each_distinct(cells, _is_rounded, bool))[:1]:
+        sheet.refuse(row, f"the tag '{cells[row]}' lost digits in a spreadsheet. Keep it as text.")
+    return each_distinct(cells, tag)
+
+
+def _is_rounded(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d[.,]\d+E\+\d+", cell, re.IGNORECASE))
+
+
+def counts(sheet: Sheet, role: str) -> Array:
+    """Whole numbers of fish; NaN where they are blank or the column is absent."""
+    name = column(sheet, role)
+    if name is None:
+        return np.full(len(sheet.places), np.nan)
+    values = sheet.numbers(name)
+    is_whole = (values >= 0) & (values <= _MOST_FISH) & (values == np.round(values))
+    # In a count, 1.200 is as likely to be twelve hundred, and 1.000 a thousand.
+    is_whole &= ~each_distinct(sheet.text(name), lambda c: bool(re.search(r"[.,]\d{3}$", c)), bool)
+    for row in np.flatnonzero(~is_whole & ~sheet.blank(name))[:1]:
+        sheet.refuse(
+            row,
+            f"'{name}' holds '{sheet.text(name)[row]}'. Write a whole number of fish, with no "
+            "thousands separator.",
+        )
+    return values

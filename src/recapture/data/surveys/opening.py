@@ -1,0 +1,84 @@
+"""From a workbook, a folder or a dict to a sheet for each of a season's tables."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from recapture.data import grids
+from recapture.data.decoding import read_bytes
+from recapture.data.reading import FilePath, Table, open_sheet
+from recapture.data.sheet import Sheet, plain_name
+from recapture.data.surveys.layout import COLUMN_NAMES, COLUMNS, TABLE_NAMES, TRUTH, meaning
+from recapture.errors import DataError, NoRowsError, listing
+
+Season: TypeAlias = FilePath | Mapping[str, Table]
+HELP = "help"  # the template's instructions
+
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
+_HEADINGS = ("date", *COLUMN_NAMES["date"])
+
+
+def holds_surveys(path: Path) -> bool:
+    """Whether a path looks like a season, and not like capture histories."""
+    if path.is_dir():
+        return True
+    return "surveys" in (meaning(title, TABLE_NAMES) for title in grids.sheet_titles(path))
+
+
+def open_tables(source: Season, notes: list[str]) -> tuple[str, dict[str, Sheet]]:
+    """The season's name, and the tables that have rows."""
+    name, offered = _offered(source)
+    titles: dict[str, str] = {}
+    for title in offered:
+        table = meaning(_stem(title), TABLE_NAMES)
+        if table and titles.setdefault(table, title) != title:
+            raise DataError(f"{name}: {titles[table]} and {title} are both the {table}. Keep one.")
+    others = [t for t in offered if t not in titles.values()]
+    if unread := [t for t in others if plain_name(_stem(t)) not in (HELP, TRUTH, "readme")]:
+        notes.append(f"{name}: did not read {listing(unread)}. The tables are {listing(COLUMNS)}.")
+    sheets = {}
+    for table, title in titles.items():
+        try:
+            sheets[table] = offered[title]()
+        except NoRowsError:  # Any survey may be absent.
+            continue
+        notes += sheets[table].notes
+    if "surveys" not in sheets:
+        raise DataError(
+            f"{name}: there is no table 'surveys' with a row for each day of each survey. "
+            f"A season is a workbook or a folder with the tables {listing(COLUMNS)}; "
+            "`recapture template season.xlsx` writes a blank one."
+        )
+    return name, sheets
+
+
+def _stem(title: str) -> str:
+    return Path(title).stem if title.lower().endswith(_ENDINGS) else title
+
+
+def _offered(source: Season) -> tuple[str, dict[str, Callable[[], Sheet]]]:
+    opened = partial(open_sheet, expected=_HEADINGS)
+    if isinstance(source, Mapping):
+        return "The season", {str(t): partial(opened, own, str(t)) for t, own in source.items()}
+    if isinstance(source, pd.DataFrame) or not isinstance(source, str | os.PathLike):
+        raise DataError(
+            "Give a season as a workbook, a folder or a dict of tables, not a "
+            f"{type(source).__name__}."
+        )
+    path = Path(source)
+    if path.is_dir():
+        files = (own for own in sorted(path.iterdir()) if own.suffix.lower() in _ENDINGS)
+        # The others are what Excel and macOS leave beside a file.
+        shown = (own for own in files if not own.name.startswith(("~$", ".")))
+        return str(path), {own.name: partial(opened, own, own.name) for own in shown}
+    content = read_bytes(path)
+    if not content.startswith(grids.ZIP):
+        raise DataError(
+            f"{path}: a season has several tables, so give an .xlsx workbook, or the folder that "
+            "holds its CSV files."
+        )
+    return str(path), grids.each_sheet(content, str(path), _HEADINGS)

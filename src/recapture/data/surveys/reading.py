@@ -1,0 +1,157 @@
+"""The way in for a season: `read_surveys`."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from recapture.data.sheet import Sheet
+from recapture.data.surveys import columns
+from recapture.data.surveys.consistency import checked
+from recapture.data.surveys.fish import DAY, PLACE
+from recapture.data.surveys.layout import COLUMNS, COUNTED
+from recapture.data.surveys.opening import Season, open_tables
+from recapture.data.surveys.season import Surveys
+from recapture.errors import RecaptureWarning, listing
+
+Columns = dict[str, object]
+
+
+def read_surveys(source: Season, *, dates: str | None = None) -> Surveys:
+    """Read a salmon season from an .xlsx workbook, a folder of CSV files or a dict of tables.
+
+    Whatever is inferred, repaired or skipped gives a `RecaptureWarning` and is kept in the
+    result's `notes`.
+
+    Args:
+        dates: `dmy` or `mdy`, for dates such as 9/10/2024 if none of them shows the order.
+    """
+    notes: list[str] = []
+    name, sheets = open_tables(source, notes)
+    frames = {table: pd.DataFrame(columns=[DAY, *own[1:], PLACE]) for table, own in COLUMNS.items()}
+    days = columns.dates(sheets.values(), dates)
+    for (table, sheet), own in zip(sheets.items(), days, strict=True):
+        places = [sheet.source.at(place) for place in sheet.places]
+        frames[table] = pd.DataFrame({DAY: own, **_READERS[table](sheet), PLACE: places})
+    frames["snorkel"] = _by_day(frames["snorkel"], sheets.get("snorkel"), notes)
+    surveys = checked(name, frames, notes)
+    for note in surveys.notes:
+        warnings.warn(note, RecaptureWarning, stacklevel=2)
+    return surveys
+
+
+def as_surveys(data: Surveys | Season) -> Surveys:
+    return data if isinstance(data, Surveys) else read_surveys(data)
+
+
+def _sexes(sheet: Sheet) -> Columns:
+    return {"sex": columns.words(sheet, "sex", "")}
+
+
+def _captures(sheet: Sheet) -> Columns:
+    tags, removed = columns.tags(sheet), columns.words(sheet, "removed", "no") == "yes"
+    for row in np.flatnonzero((tags == "") & ~removed)[:1]:
+        sheet.refuse(
+            row,
+            "a fish has no tag. The model has every fish that is caught either tagged or kept: "
+            "give its tag, or write yes in a column 'removed'.",
+        )
+    for row in np.flatnonzero(np.nan_to_num(columns.counts(sheet, "count"), nan=1) != 1)[:1]:
+        sheet.refuse(row, "a row of captures is one fish, so its count can only be 1.")
+    return {"tag": tags, **_sexes(sheet), "removed": removed}
+
+
+def _carcasses(sheet: Sheet) -> Columns:
+    tags = columns.tags(sheet, is_required=False)
+    counts = np.nan_to_num(columns.counts(sheet, "count"), nan=1)
+    for row in np.flatnonzero((tags != "") & (counts != 1))[:1]:
+        sheet.refuse(row, f"the tag {tags[row]} is on {counts[row]:g} carcasses.")
+    if not columns.column(sheet, "tag"):  # Else every marked carcass would pass for unmarked.
+        tags = np.full(len(tags), None)
+    return {"tag": tags, **_sexes(sheet), "count": counts.astype(int)}
+
+
+def _radio(sheet: Sheet) -> Columns:
+    for row in np.flatnonzero((tags := columns.tags(sheet)) == "")[:1]:
+        sheet.refuse(row, "the tag is blank. Give the fish's tag, as in the other tables.")
+    return {"tag": tags, "event": columns.words(sheet, "event"), **_sexes(sheet)}
+
+
+def _hatchery(sheet: Sheet) -> Columns:
+    for row in np.flatnonzero(columns.tags(sheet, is_required=False) != "")[:1]:
+        sheet.refuse(
+            row,
+            "the hatchery's table is for untagged fish. Put a haul that took tagged fish among "
+            "the captures, with yes in a column 'removed'.",
+        )
+    columns.required(sheet, "count")
+    for row in np.flatnonzero(np.isnan(counts := columns.counts(sheet, "count")))[:1]:
+        sheet.refuse(row, "the count is blank.")
+    return {**_sexes(sheet), "count": counts.astype(int)}
+
+
+def _snorkel(sheet: Sheet) -> Columns:
+    *parts, total = (columns.counts(sheet, name) for name in COUNTED)
+    unmarked, marked, radio = parts
+    is_split = ~np.isnan(parts).all(axis=0)
+    for row in np.flatnonzero(~is_split & np.isnan(total))[:1]:
+        sheet.refuse(row, f"there is no count. Fill in {listing(COUNTED[:3])}, or the total.")
+    tagged = np.nan_to_num(marked) + np.nan_to_num(radio)
+    unmarked[:] = np.where(np.isnan(unmarked) & is_split, total - tagged, unmarked)
+    for name, own in zip(COUNTED, parts, strict=False):
+        if name == "unmarked" or not np.isnan(own).all():
+            for row in np.flatnonzero(is_split & np.isnan(own))[:1]:
+                sheet.refuse(
+                    row,
+                    f"'{name}' is blank. Write 0 if none were seen. If tags were not looked for, "
+                    "give only the total.",
+                )
+    is_wrong = (unmarked < 0) | (np.abs(total - unmarked - tagged) > 0)
+    for row in np.flatnonzero(is_wrong)[:1]:
+        sheet.refuse(row, f"the total of {total[row]:g} is not the sum of {listing(COUNTED[:3])}.")
+    total = np.where(is_split, unmarked + tagged, total)
+    found = dict(zip(COUNTED, (*parts, total), strict=True))
+    return {"visibility": columns.words(sheet, "visibility", "unknown"), **found}
+
+
+def _by_day(counts: pd.DataFrame, sheet: Sheet | None, notes: list[str]) -> pd.DataFrame:
+    """Sections of the river are added up. Two counts of one stretch would be the same fish."""
+    if sheet is None:
+        return counts
+    section = columns.column(sheet, "section")
+    sections = pd.Series(sheet.text(section) if section else "", counts.index)
+    for row in np.flatnonzero(counts.assign(section=sections).duplicated([DAY, "section"]))[:1]:
+        sheet.refuse(
+            row,
+            "this day has been counted already. Give one count a day; or, if the rows are parts "
+            "of the river, name them in a column 'section'.",
+        )
+    days = counts.groupby(DAY)
+    for row in np.flatnonzero(counts["visibility"] != days["visibility"].transform("first"))[:1]:
+        sheet.refuse(
+            row, "the visibility differs from that of the day's first row. Give one a day."
+        )
+    if sections.groupby(counts[DAY]).agg(frozenset).nunique() > 1:
+        notes.append(
+            f"{sheet.source.name}: the days do not all have the same sections. Each day's sum "
+            "is taken as a count of the whole river."
+        )
+    sums = days[list(COUNTED)].agg(lambda own: own.sum(skipna=False))
+    return days.first().assign(**sums).reset_index()
+
+
+def _conditions(sheet: Sheet) -> Columns:
+    date = columns.required(sheet, "date")
+    return {name: sheet.covariate(name) for name in sheet.columns if name != date}
+
+
+_READERS: dict[str, Callable[[Sheet], Columns]] = {
+    "surveys": lambda sheet: {"survey": columns.words(sheet, "survey")},
+    "captures": _captures,
+    "snorkel": _snorkel,
+    "carcasses": _carcasses,
+    "radio": _radio,
+    "hatchery": _hatchery,
+    "conditions": _conditions,
+}
