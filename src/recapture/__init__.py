@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from recapture.inference.fit import Fit
     from recapture.inference.probabilities import probability_report
     from recapture.model import Model
+    from recapture.output.report.writing import write_report
     from recapture.output.storage import load, save
     from recapture.planning.allocation import Allocation, allocate
     from recapture.planning.power import Power, power
@@ -150,6 +151,7 @@ __all__ = [
     "save",
     "simulation_study",
     "write",
+    "write_report",
     "write_template",
 ]
 
@@ -202,6 +204,7 @@ _HOMES = {
     "inference.fit": ("Fit",),
     "inference.probabilities": ("probability_report",),
     "model": ("Model",),
+    "output.report.writing": ("write_report",),
     "output.storage": ("load", "save"),
     "planning.allocation": ("Allocation", "allocate"),
     "planning.power": ("Power", "power"),

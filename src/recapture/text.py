@@ -49,7 +49,7 @@ _ESTIMATES: dict[str, Any] = {
 }
 
 
-def _worded(table: pd.DataFrame, formats: Mapping[str, Any]) -> dict[str, list[str]]:
+def worded(table: pd.DataFrame, formats: Mapping[str, Any]) -> dict[str, list[str]]:
     styles = {**_ESTIMATES, **formats}
     return {
         str(name): [
@@ -62,7 +62,7 @@ def _worded(table: pd.DataFrame, formats: Mapping[str, Any]) -> dict[str, list[s
 def plain_table(table: pd.DataFrame, formats: Mapping[str, Any] | None = None) -> str:
     """Aligned columns. A line is never wrapped or cut, so no digit is lost in a narrow window."""
     columns = []
-    for name, cells in _worded(table, formats or {}).items():
+    for name, cells in worded(table, formats or {}).items():
         width = max(map(len, [name, *cells]))
         align = str.rjust if pd.api.types.is_numeric_dtype(table[name]) else str.ljust
         columns.append([align(cell, width) for cell in (name, "-" * width, *cells)])
@@ -71,7 +71,7 @@ def plain_table(table: pd.DataFrame, formats: Mapping[str, Any] | None = None) -
 
 def html_table(table: pd.DataFrame, formats: Mapping[str, Any] | None = None) -> str:
     """The same table for a notebook, with every cell escaped."""
-    return pd.DataFrame(_worded(table, formats or {})).to_html(index=False, escape=True)
+    return pd.DataFrame(worded(table, formats or {})).to_html(index=False, escape=True)
 
 
 def html_lines(*lines: str) -> str:

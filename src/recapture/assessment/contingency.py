@@ -27,7 +27,7 @@ _SUMS = {
 }
 _MULTISTATE_SUMS = {**{test: (test,) for test in pradel.TESTS}, "overall": pradel.TESTS}
 _ALL = "all"
-_FORMATS = {"statistic": "{:.3f}".format, "p_value": text.p_value, "c_hat": "{:.2f}".format}
+FORMATS = {"statistic": "{:.3f}".format, "p_value": text.p_value, "c_hat": "{:.2f}".format}
 
 
 class Key(NamedTuple):
@@ -110,7 +110,7 @@ class ContingencyTests:
 
     def _text(self, with_tables: bool) -> str:
         summary = self.summary
-        parts = ["Contingency tests", text.plain_table(summary[summary["df"] > 0], _FORMATS)]
+        parts = ["Contingency tests", text.plain_table(summary[summary["df"] > 0], FORMATS)]
         for key, row in zip(self._verdicts, self.components.itertuples(), strict=True):
             if with_tables and row.df:
                 state = "" if key.state == _ALL else f" in {key.state}"
@@ -126,7 +126,7 @@ class ContingencyTests:
         return self._text(with_tables=False)
 
     def _repr_html_(self) -> str:
-        return text.html_table(self.summary, _FORMATS)
+        return text.html_table(self.summary, FORMATS)
 
 
 def _counts_text(table: pd.DataFrame) -> str:

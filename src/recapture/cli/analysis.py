@@ -10,6 +10,7 @@ import typer
 
 from recapture.cli.console import print_json, warn
 from recapture.cli.options import DataOptions, ModelOptions, pairs, valued, words
+from recapture.cli.reporting import ReportFiles, check_reports, write_reports
 from recapture.errors import RecaptureWarning
 
 if TYPE_CHECKING:
@@ -76,13 +77,15 @@ class Requests:
     save: Annotated[
         Path | None, valued("Keep the results, with their data, in a file.", "FILE")
     ] = None
+    reports: ReportFiles = None
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 
-    def check(self) -> None:
+    def check(self, inputs: Sequence[Path]) -> None:
         """Refuse what can be refused before a long run."""
         from recapture.levels import critical_value
 
         critical_value(self.level)
+        check_reports(self.reports, inputs)
         if self.save:
             from recapture.output.storage import check_target
 
@@ -170,3 +173,30 @@ class Requests:
                 parts.append(result_text(own, rows, self.level, profile))
                 parts += [table_text(*item) for item in more.items()]
             print("\n\n".join([*parts, *(table_text(*item) for item in tables.items())]))
+        if self.reports:
+            self._write_reports(results, comparison, estimated, tables, profile)
+
+    def _write_reports(
+        self,
+        results: Sequence[Any],
+        comparison: Any,
+        estimated: list[Any],
+        tables: dict[str, "pd.DataFrame"],
+        profile: bool,
+    ) -> None:
+        """A model that was not printed is there too, with its usual estimates."""
+        from recapture.output.report import of_results, of_studies
+        from recapture.output.report.items import Section
+        from recapture.output.report.writing import of_model
+
+        level, best = self.level, comparison.best if comparison else results[-1]
+        sections = [of_studies.ranking(comparison)] if comparison else []
+        further = of_results.named_tables(
+            {n: own for n, own in tables.items() if n != "closed_forms" or profile}
+        )
+        sections += [Section("Tests and further estimates", further)] if further else []
+        printed = {own: (rows, more, profile) for own, rows, more in estimated}
+        for own in sorted(results, key=lambda own: own is not best):
+            items = of_results.estimates(own, level, *printed.get(own, ()))
+            sections.append(of_model(own, items, level, own is best or self.show_all))
+        write_reports(self.reports or (), sections, results, best, level)

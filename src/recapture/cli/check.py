@@ -17,7 +17,9 @@ from recapture.cli.options import (
     expands_options,
     valued,
 )
+from recapture.cli.reporting import ReportFiles, check_reports, write_plainly
 from recapture.cli.sample import Sampling
+from recapture.errors import RecaptureError
 
 
 @expands_options
@@ -46,6 +48,7 @@ def check(
     ] = False,
     sampling: Sampling,
     scheduler: Scheduler = None,
+    reports: ReportFiles = None,
     as_json: Json = False,
 ) -> None:
     """Check goodness of fit: contingency tests, residuals, a simulated test, and c-hat."""
@@ -56,6 +59,11 @@ def check(
     from recapture.output.documents import check_document
     from recapture.output.results import table_text
 
+    check_reports(reports, data_options.files(file))
+    if reports and not replicates:
+        raise RecaptureError(
+            "--report needs a model and its replicates, so leave out --replicates 0."
+        )
     if escapement.is_wanted(family):
         escapement.refuse_others(
             conditional=conditional, by=by, history=history, tables=show_tables
@@ -65,7 +73,7 @@ def check(
             escapement.read_season(file, data_options),
         )
         (posterior,) = escapement.sampled(surveys, [variant], sampling, None)
-        escapement.check(posterior, max(replicates, 1), as_json)
+        escapement.check(posterior, max(replicates, 1), as_json, reports)
         return
     data, built = prepared(file, family, [model], data_options, model_options, conditional)
     tests = None
@@ -99,3 +107,4 @@ def check(
         print(
             "\n\n".join([*texts, checked._text(), *(table_text(*item) for item in tables.items())])
         )
+    write_plainly(reports, [result, checked])

@@ -4,13 +4,17 @@ from recapture.cli import escapement
 from recapture.cli.analysis import Requests, show_warnings
 from recapture.cli.console import print_json, warn
 from recapture.cli.options import DataOptions, File, Json, expands_options
+from recapture.cli.reporting import ReportFiles, check_reports, write_plainly
 from recapture.errors import RecaptureError
 from recapture.files import is_saved
 
 
 @expands_options
-def describe(file: File, *, data_options: DataOptions, as_json: Json = False) -> None:
+def describe(
+    file: File, *, data_options: DataOptions, reports: ReportFiles = None, as_json: Json = False
+) -> None:
     """Show what was read: animals, occasions, groups and the m-array. Or show saved results."""
+    check_reports(reports, data_options.files(file))
     if is_saved(file):
         from recapture.output.storage import load
 
@@ -26,11 +30,13 @@ def describe(file: File, *, data_options: DataOptions, as_json: Json = False) ->
             escapement.report(seasons, Requests(as_json=as_json))
         else:
             Requests(show_all=True, as_json=as_json).report(results, may_compare=False)
+        write_plainly(reports, results)
         return
     from recapture.data.surveys.opening import holds_surveys
 
     if holds_surveys(file) and not data_options.sheet:
-        escapement.describe(escapement.read_season(file, data_options), as_json)
+        escapement.describe(season := escapement.read_season(file, data_options), as_json)
+        write_plainly(reports, [season])
         return
     from recapture.classical.covariates import covariate_summary
     from recapture.data.live_dead import remarks_on_pairs
@@ -47,3 +53,4 @@ def describe(file: File, *, data_options: DataOptions, as_json: Json = False) ->
     else:
         parts = [description.description_text(data), *(table_text(*t) for t in tables.items())]
         print("\n\n".join(parts))
+    write_plainly(reports, [data])

@@ -10,6 +10,7 @@ import typer
 from recapture.cli.analysis import Requests
 from recapture.cli.console import print_json, warn
 from recapture.cli.options import DataOptions, ModelOptions, numbers, pairs, valued
+from recapture.cli.reporting import write_plainly, write_reports
 from recapture.errors import RecaptureError
 
 if TYPE_CHECKING:
@@ -114,9 +115,29 @@ def report(
     else:
         texts = [as_text(comparison._parts(level))] if comparison else []
         print("\n\n".join([*texts, *(season_text(*own, level) for own in estimated)]))
+    if requests.reports:
+        _write_reports(posteriors, comparison, dict(estimated), requests)
 
 
-def check(posterior: "EscapementPosterior", replicates: int, as_json: bool) -> None:
+def _write_reports(
+    posteriors: Sequence[Any], comparison: Any, printed: dict[Any, Any], requests: Requests
+) -> None:
+    from recapture.output.report import of_results, of_studies
+    from recapture.output.report.writing import of_model
+
+    level, last = requests.level, posteriors[-1]
+    sections = [of_studies.ranking(comparison, level)] if comparison else []
+    for own in reversed(posteriors):
+        rows = printed.get(own)
+        if rows is not None and "time" in rows:  # The days have a table of their own.
+            rows = rows[rows["time"].isna()].drop(columns=["time", "date"])
+        sections.append(of_model(own, of_results.estimates(own, level, rows), level, own is last))
+    write_reports(requests.reports or (), sections, posteriors, last, level)
+
+
+def check(
+    posterior: "EscapementPosterior", replicates: int, as_json: bool, reports: Sequence[Path] | None
+) -> None:
     from recapture.assessment.check import check as check_result
     from recapture.output.documents import season_check_document
 
@@ -127,6 +148,7 @@ def check(posterior: "EscapementPosterior", replicates: int, as_json: bool) -> N
         print_json(season_check_document(checked))
     else:
         print(checked._text())
+    write_plainly(reports, [posterior, checked])
 
 
 def describe(surveys: "Surveys", as_json: bool) -> None:

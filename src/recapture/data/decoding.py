@@ -17,6 +17,10 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    if path.is_dir():
+        raise DataError(
+            f"{path} is a folder. Only a salmon season, for escapement, is read from one."
+        )
     try:
         return path.read_bytes()
     except FileNotFoundError:

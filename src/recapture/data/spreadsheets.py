@@ -35,7 +35,7 @@ def delimited(table: pd.DataFrame, delimiter: str = ",") -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         # An apostrophe keeps a spreadsheet from running the text as a formula.
-        return "'" + value if value.startswith(("=", "+", "-", "@")) else value
+        return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     return "" if pd.isna(value) else text.exact(value)
 
 

@@ -24,6 +24,7 @@ from recapture.formula.variables import key_called
 Keys = dict[str, Any]
 DATE = "date"
 
+_FEW_DAYS = 3  # too few for a default's trend and random effects
 _DAY = "day of the season"  # the time before any is merged with another
 
 
@@ -32,6 +33,7 @@ class Rate:
     """One parameter. Its cells run through the days for each sex in turn."""
 
     name: str
+    formula: str
     design: Design
     sexes: Array
     times: Array  # from 1; 0 for what has no day
@@ -113,6 +115,8 @@ def _rate_of(spec: Specification, surveys: Surveys, name: str, times: Array) -> 
     cells = levels(SEX, range(max(len(surveys.sexes), 1))).cross(levels(_DAY, times))
     sexes, times = cells.columns[SEX].astype(int), cells.columns[_DAY].astype(int)
     formula, resolve = spec.formula(name), _Names(surveys, bool(times.any()))
+    if name not in spec.written and "|" in formula and len(set(times)) <= _FEW_DAYS:
+        formula = SEX if SEX in formula else "."
     given = fixed_values(formula) or []
     fixes = [Fix(Selector(name, ((SEX, s),) if s else ()), value) for s, value in given]
     fixes += [own for own in spec.fixes if own.cells.parameter.lower() == name]
@@ -135,7 +139,7 @@ def _rate_of(spec: Specification, surveys: Surveys, name: str, times: Array) -> 
         matrix[is_free], offset[is_free] = values.matrix[:, 0], values.offset[:, 0]
     keys = {TIME.key if v.of_time else v.key for v in design.variables if is_free.any()}
     keys |= {SEX if key.lower() == SEX else TIME.key for fix in fixes for key, _ in fix.cells.where}
-    return Rate(name, design, sexes, times, fixed, matrix, offset, tuple(keys))
+    return Rate(name, formula, design, sexes, times, fixed, matrix, offset, tuple(keys))
 
 
 def _fixed(name: str, fixes: list[Fix], keys: list[Keys]) -> Array:

@@ -196,8 +196,9 @@ class EscapementPosterior(Sampled):
     @property
     def _formulas(self) -> str:
         binding = self._binding
-        names = [*binding.rates, *([EFFICIENCY] if binding.efficiency else [])]
-        return " ".join(f"{name}({binding.spec.formula(name)})" for name in names)
+        written = [f"{name}({rate.formula})" for name, rate in binding.rates.items()]
+        written += [f"{EFFICIENCY}({binding.spec.formula(EFFICIENCY)})"] * bool(binding.efficiency)
+        return " ".join(written)
 
     def _title(self) -> str:
         return f"{FAMILY}: {self.name}, with the pool empty after {self.pool_end}\n{self._formulas}"

@@ -98,7 +98,7 @@ def _covariate(data: Histories, name: str) -> dict[str, Any]:
     return found | {"min": column.min(), "max": column.max()}
 
 
-def description_text(data: Histories) -> str:
+def summary_lines(data: Histories) -> list[str]:
     facts = describe(data)
     lines = [
         f"{data.source.name}: {text.count(data.animals)} animals on {data.occasions} occasions; "
@@ -128,18 +128,38 @@ def description_text(data: Histories) -> str:
         f"{text.label(own['max'])}, by {listing(own['observers'])}"
         for own in facts["measurements"]
     ]
-    origin = 0 if data.by_site else 1
-    by_occasion = facts["by_occasion"].assign(time=np.arange(data.occasions) + origin)
-    lines += ["", text.plain_table(by_occasion, dict.fromkeys(by_occasion, text.count))]
-    if 1 < data.occasions <= _WIDEST_M_ARRAY and (facts["recaptured"] or not data.live_dead):
-        lines += ["", "m-array: releases by the occasion of their next capture"]
-        lines[-1] += ", and (removed) there" if data.removed.any() else ""
-        for group, own in data.by_group() if len(data.groups) <= _MOST_M_ARRAYS else [("", data)]:
-            lines += [*(["", group] if group else []), _m_array_text(own, origin)]
+    return lines
+
+
+def counts_by_occasion(data: Histories) -> pd.DataFrame:
+    return describe(data)["by_occasion"].assign(time=np.arange(data.occasions) + (not data.by_site))
+
+
+def m_arrays(data: Histories) -> list[tuple[str, pd.DataFrame]]:
+    """By group, as text. There are none if they would say nothing, or be too wide."""
+    if not 1 < data.occasions <= _WIDEST_M_ARRAY or (
+        data.live_dead and not describe(data)["recaptured"]
+    ):
+        return []
+    groups = data.by_group() if len(data.groups) <= _MOST_M_ARRAYS else [("", data)]
+    return [(group, _m_array(own, 0 if data.by_site else 1)) for group, own in groups]
+
+
+def m_array_title(data: Histories) -> str:
+    removed = ", and (removed) there" if data.removed.any() else ""
+    return f"m-array: releases by the occasion of their next capture{removed}"
+
+
+def description_text(data: Histories) -> str:
+    counts, arrays = counts_by_occasion(data), m_arrays(data)
+    lines = [*summary_lines(data), "", text.plain_table(counts, dict.fromkeys(counts, text.count))]
+    lines += ["", m_array_title(data)] if arrays else []
+    for group, array in arrays:
+        lines += [*(["", group] if group else []), text.plain_table(array)]
     return "\n".join(lines)
 
 
-def _m_array_text(data: Histories, origin: int) -> str:
+def _m_array(data: Histories, origin: int) -> pd.DataFrame:
     counts, removed = data.m_array(), data.m_array(removed=True)
     table = counts.map(text.count)
     for time in counts.index:
@@ -148,9 +168,7 @@ def _m_array_text(data: Histories, origin: int) -> str:
             cell = table.loc[time, later] + (f" ({text.count(lost)})" if lost else "")
             table.loc[time, later] = cell if later > time else ""
     table.index += origin - 1
-    return text.plain_table(
-        table.rename(columns={n: str(n + origin - 1) for n in removed}).reset_index()
-    )
+    return table.rename(columns={n: str(n + origin - 1) for n in removed}).reset_index()
 
 
 def _covariate_text(facts: dict[str, Any]) -> str:

@@ -5,10 +5,11 @@ import pandas as pd
 from recapture import text
 from recapture.escapement.posterior import EscapementPosterior
 from recapture.families import SITE_FAMILIES
+from recapture.inference.estimated import Estimated
 from recapture.inference.fit import Fit
 from recapture.inference.result import Result
 
-_TITLES = {
+TITLES = {
     "tests": "Likelihood-ratio tests",
     "averaged": "Model-averaged estimates, with unconditional errors",
     "closed_forms": "Closed forms, with intervals",
@@ -22,20 +23,21 @@ _TITLES = {
     "relative_survival": "Treatment over control in the first reach, with a profile interval",
     "covariate_summary": "Individual covariates, with Kolmogorov-Smirnov tests",
     "expected": "Expected counts",
+    "by_animal": "Each animal's own values",
 }
-_FORMATS = text.TEST_FORMATS | dict.fromkeys(("probability", "expected"), text.rounded)
+FORMATS = text.TEST_FORMATS | dict.fromkeys(("probability", "expected"), text.rounded)
+
+
+def intervals_of(result: Estimated, level: float, is_profiled: bool = False) -> str:
+    kind = "Estimates, with {} profile-likelihood" if is_profiled else "Estimates, with {} Wald"
+    kind = kind if isinstance(result, Fit) else "Means and SDs, with {} equal-tailed and HPD"
+    return kind.format(f"{100 * level:g}%") + " intervals"
 
 
 def result_text(result: Result, estimates: pd.DataFrame, level: float, is_profiled: bool) -> str:
     """Coefficients are shown where there is a slope, or as SURPH's parameter report."""
-    kind = "Estimates, with {} profile-likelihood" if is_profiled else "Estimates, with {} Wald"
-    kind = kind if isinstance(result, Fit) else "Means and SDs, with {} equal-tailed and HPD"
-    lines = [
-        *result._heading(),
-        kind.format(f"{100 * level:g}%") + " intervals",
-        "",
-        text.plain_table(estimates),
-    ]
+    intervals = intervals_of(result, level, is_profiled)
+    lines = [*result._heading(), intervals, "", text.plain_table(estimates)]
     designs = (predictor.design for predictor in result._binding.predictors)
     has_slopes = any(not factor.is_categorical for own in designs for factor in own.factors)
     if has_slopes or result._binding.spec.family in SITE_FAMILIES:
@@ -49,13 +51,11 @@ def result_text(result: Result, estimates: pd.DataFrame, level: float, is_profil
 
 
 def season_text(posterior: EscapementPosterior, estimates: pd.DataFrame, level: float) -> str:
-    kind = f"Means and SDs, with {100 * level:g}% equal-tailed and HPD intervals"
+    kind = intervals_of(posterior, level)
     return "\n".join(
         [*posterior._heading(), kind, "", text.plain_table(estimates), "", *posterior._footing()]
     )
 
 
 def table_text(name: str, table: pd.DataFrame) -> str:
-    return (
-        f"{_TITLES[name]}\n\n{text.plain_table(table, _FORMATS) if len(table) else 'None apply.'}"
-    )
+    return f"{TITLES[name]}\n\n{text.plain_table(table, FORMATS) if len(table) else 'None apply.'}"

@@ -41,6 +41,10 @@ _NONSENSE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, 
 Saved = Fit | Posterior | EscapementPosterior
 
 
+def versions() -> dict[str, str]:
+    return {"recapture": __version__} | {name: version(name) for name in _LIBRARIES}
+
+
 def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
     """Save a fit, a posterior or a list of them, with their data, models, seeds and versions."""
     listed = list(results) if isinstance(results, Sequence) else [results]
@@ -49,10 +53,9 @@ def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
     path = Path(path)
     check_target(path)
     datasets = list(dict.fromkeys(result.data for result in listed))
-    versions = {"recapture": __version__} | {name: version(name) for name in _LIBRARIES}
     index: dict[str, Any] = {
         "format": FORMAT,
-        "versions": versions,
+        "versions": versions(),
         "is_list": isinstance(results, Sequence),
         "results": [],
     }

@@ -20,7 +20,7 @@ _MOST_OCCASIONS, _MOST_CATEGORIES = 14, 20
 _HOPELESS = 10  # a CV that is shown as infinite
 _OFF_BY, _FRAGILE = 1.5, 2.0  # A guess off by the first may multiply the SE by the second.
 _PERCENT, _WHOLE = "{:.1%}".format, "{:,.0f}".format
-_FORMATS = {
+FORMATS = {
     **dict.fromkeys(("capture", "classify", "new", "se", "best_se"), _WHOLE),
     **dict.fromkeys(("cv", "loss"), _PERCENT),
     "value": text.rounded,
@@ -124,12 +124,12 @@ class Allocation(Report):
             f"{text.count(round(self.cost, 2))}, with the shares "
             f"{'known' if guesses.shares_known else 'estimated'}"
             f"\nRecaptures expected: {recaptures}",
-            (table, _FORMATS),
+            (table, FORMATS),
         ]
 
 
 def sensitivity_text(table: pd.DataFrame) -> str:
-    return "If a guess is off\n\n" + text.plain_table(table, _FORMATS)
+    return "If a guess is off\n\n" + text.plain_table(table, FORMATS)
 
 
 def _numbers(name: str, given: Any, size: int, must_be_positive: bool = False) -> Array:

@@ -1,0 +1,1 @@
+"""Results laid out as sections of text, tables and pictures: for a report, or for the workbench."""

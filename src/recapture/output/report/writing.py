@@ -1,0 +1,212 @@
+"""A whole report, as a page or as spreadsheets."""
+
+import datetime
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from recapture.assessment.check import Check
+from recapture.assessment.comparison import compare
+from recapture.data.histories import Histories
+from recapture.data.reading import FilePath
+from recapture.data.spreadsheets import delimited, workbook, write_bytes
+from recapture.data.surveys.season import Surveys
+from recapture.errors import DataError, ModelError, RecaptureError
+from recapture.escapement.checking import SurveyCheck
+from recapture.inference.bayes.sampled import Sampled
+from recapture.inference.estimated import Estimated
+from recapture.inference.estimates import joined
+from recapture.levels import critical_value
+from recapture.output.report import of_data, of_results, of_studies
+from recapture.output.report.items import Section, Table, Text, table
+from recapture.output.report.markup import page
+from recapture.output.storage import versions
+from recapture.planning.allocation import Allocation
+from recapture.planning.power import Power
+from recapture.planning.precision import Precision
+from recapture.studies.tables import SequentialTests
+
+_ENDINGS = (".html", ".htm", ".xlsx", ".csv")
+_ESTIMATES = ("Estimates, with", "Means and SDs, with")
+_LONGEST_SHEET_NAME = 31
+
+
+def write_report(
+    results: Any, path: FilePath, *, title: str | None = None, level: float = 0.95
+) -> None:
+    """Write a self-contained .html page, a workbook of its tables (.xlsx), or its estimates (.csv).
+
+    Args:
+        results: One or a list of: data, fits, posteriors, checks, and the results of `anodev`,
+            `paired_release`, `allocate`, `power` and `precision`. Models that can be compared are.
+    """
+    check_report(Path(path))
+    critical_value(level)
+    listed = (
+        list(results)
+        if isinstance(results, Iterable) and not isinstance(results, str)
+        else [results]
+    )
+    models: list[Any] = [own for own in listed if isinstance(own, Estimated)]
+    others = [
+        section_of(own) for own in listed if not isinstance(own, Estimated | Histories | Surveys)
+    ]
+    behind = [*models, *(own.result for own in listed if isinstance(own, Check | SurveyCheck))]
+    behind += [
+        fit
+        for own in listed
+        if isinstance(own, SequentialTests)
+        for fit in list(own.fits.values())[:1]
+    ]
+    studies = {own: "" for own in listed if isinstance(own, Histories | Surveys)}
+    studies |= {own.data: own.model.family for own in behind}
+    sections = [part for data, family in studies.items() for part in about(data, family, level)]
+    for members in of_studies.in_sets(models):
+        sections += of_models(members, level)
+    if not listed:
+        raise ModelError("Give something to report, such as a list of fits.")
+    write_sections(
+        [*sections, *others, provenance(listed)], Path(path), title or title_for(studies)
+    )
+
+
+def title_for(studies: Iterable[Histories | Surveys]) -> str:
+    names = (
+        Path(own.name if isinstance(own, Surveys) else own.source.name).name for own in studies
+    )
+    return ": ".join(filter(None, ["Capture-recapture analysis", ", ".join(dict.fromkeys(names))]))
+
+
+def about(data: Histories | Surveys, family: str, level: float = 0.95) -> list[Section]:
+    sections = [of_data.summary(data)]
+    if isinstance(data, Histories):
+        sections += [
+            of_data.m_arrays(data),
+            of_data.fit_tests(data, family),
+            of_data.classical(data, family, level),
+        ]
+    return [own for own in sections if any(not isinstance(item, Text) for item in own.items)]
+
+
+def of_models(
+    results: Sequence[Any],
+    level: float,
+    criterion: str | None = None,
+    names: of_studies.Nicknames | None = None,
+) -> list[Section]:
+    """Those that can be compared. The best is shown first and in full."""
+    sections, best = [], results[-1]
+    if len(results) > 1:
+        with suppress(RecaptureError):  # Some posteriors have no criterion.
+            comparison = compare(results, criterion=criterion)
+            sections, best = (
+                [of_studies.ranking(comparison, level, names)],
+                getattr(comparison, "best", best),
+            )
+    for result in sorted(results, key=lambda own: own is not best):
+        items = of_results.estimates(result, level)
+        sections.append(
+            of_model(result, items, level, result is best, (names or {}).get(result.name))
+        )
+    return sections
+
+
+def of_model(
+    result: Any, estimates: list[Any], level: float, is_drawn: bool, name: str | None = None
+) -> Section:
+    items = [*estimates, *(of_results.pictures(result, level) if is_drawn else ())]
+    items += of_results.diagnostics(result) if is_drawn and isinstance(result, Sampled) else []
+    return Section(f"Model {name or result.name}", [*items, *of_results.details(result)])
+
+
+def section_of(result: Any) -> Section:
+    if isinstance(result, Check | SurveyCheck):
+        return of_results.checked(result)
+    if isinstance(result, SequentialTests):
+        return of_studies.sequence(result)
+    if isinstance(result, Allocation | Power | Precision):
+        return of_studies.planned(result)
+    raise ModelError(
+        f"A {type(result).__name__} cannot go in a report. Give fits, posteriors or checks."
+    )
+
+
+def provenance(results: Iterable[Any]) -> Section:
+    """A fit's seed is that of its starting points."""
+    seeds = [
+        (
+            f"check of {own.result.name}"
+            if isinstance(own, Check | SurveyCheck)
+            else getattr(own, "name", "power"),
+            str(own.seed),
+        )
+        for own in results
+        if getattr(own, "seed", None) is not None
+    ]
+    used = {"Python": platform.python_version()} | versions()
+    items = [
+        Text(f"Written on {datetime.date.today()}, on {platform.system()} {platform.machine()}."),
+        *table("Versions", pd.DataFrame(used.items(), columns=["program", "version"])),
+        *table("Seeds", pd.DataFrame(seeds, columns=["of", "seed"])),
+    ]
+    return Section("Versions and seeds", items)
+
+
+def check_report(path: Path) -> None:
+    if path.suffix.lower() not in _ENDINGS:
+        raise DataError(f"{path}: a report's name ends in .html, .xlsx or .csv.")
+    if not path.parent.is_dir():
+        raise DataError(f"{path}: cannot be written, as there is no folder {path.parent}.")
+
+
+def write_sections(sections: list[Section], path: Path, title: str) -> None:
+    write_bytes(path, rendered(sections, path.suffix.lower(), title))
+
+
+def rendered(sections: list[Section], ending: str, title: str) -> bytes:
+    tables = [
+        (own.title, item) for own in sections for item in own.items if isinstance(item, Table)
+    ]
+    if ending == ".xlsx":
+        return _workbook(sections, tables)
+    if ending != ".csv":
+        return page(title, sections).encode()
+    of_models = [
+        item.values.assign(model=section.removeprefix("Model "))
+        for section, item in tables
+        if item.title.startswith((*_ESTIMATES, "Daily estimates"))
+    ]
+    if not of_models:
+        raise DataError("A .csv report holds models' estimates, and there are none. Use .xlsx.")
+    whole = joined(of_models)
+    return csv_bytes(whole[["model", *whole.columns.drop("model")]])
+
+
+def csv_bytes(values: pd.DataFrame) -> bytes:
+    """With the mark that tells Excel that it is UTF-8."""
+    return delimited(values).encode("utf-8-sig")
+
+
+def _workbook(sections: list[Section], tables: list[tuple[str, Table]]) -> bytes:
+    sheets, contents = {}, []
+    for number, (section, item) in enumerate(tables, 1):
+        words = re.sub(r"[^\w -]", "", re.split("[,:]", item.title)[0])
+        name = f"{number} {words}"[:_LONGEST_SHEET_NAME].strip()
+        sheets[name] = item.values
+        contents.append((name, section, item.title))
+    warnings = [
+        (own.title, item.words)
+        for own in sections
+        for item in own.items
+        if isinstance(item, Text) and item.is_warning
+    ]
+    first = {"Contents": pd.DataFrame(contents, columns=["sheet", "section", "table"])}
+    first |= (
+        {"Warnings": pd.DataFrame(warnings, columns=["section", "warning"])} if warnings else {}
+    )
+    return workbook(first | sheets)
