@@ -4,7 +4,7 @@ import uuid
 import zipfile
 from pathlib import Path
 
-SAVED_INDEX = "recapture.json"
+SAVED_INDEX, PROJECT_INDEX = "recapture.json", "project.json"
 
 
 def is_saved(path: Path) -> bool:

@@ -57,7 +57,40 @@ def test_each_variant_adds_its_own_part_of_the_telemetry():
     lived = [*f.phi[[1, 2, 4, 5, 0, 1, 2]], m.phi[1], *(1 - f.phi[[3]]), *(1 - m.phi[[2, 3]])]
     lay = [1 - f.r[4], 1 - f.flush[4], f.flush[5], 1 - m.r[3], 1 - m.flush[3], m.r[4]]
     lay += [*(1 - m.r[[4, 6]]), *(1 - m.flush[[4, 5]])]
-    assert value["BCTSD"] - value["BCTS"] == pytest.approx(np.log([*lived, *lay]).sum())
+    # Without the flushes, only the fates of those three carcasses are known.
+    unfound = [
+        1 - own.r[4] - (1 - own.r[4]) * (1 - own.flush[4]) * (1 - own.flush[5]) * own.r[6]
+        for own in (f, m)
+    ]
+    fates = np.log([*unfound, (1 - m.r[3]) * (1 - m.flush[3]) * m.r[4]]).sum()
+    assert value["BCTSD"] - value["BCTS"] == pytest.approx(np.log([*lived, *lay]).sum() - fates)
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        {"moved": 0, "died": 1, "lost": 4},
+        {"moved": 0, "died": 1, "lost": 3, "found": 6},
+        {"moved": 0, "died": 1, "lost": 3, "found": 3},
+        {"moved": 1, "lost": 2, "found": 4},
+    ],
+)
+def test_a_signal_can_be_lost_at_any_stage(events, monkeypatch):
+    monkeypatch.setitem(salmon.FISH, "11", ("F", [0], {"tagged": 0} | events))
+    given = salmon.random_rates(np.random.default_rng(6))
+    assert at(bound("BCTSD", swims=False), given) == pytest.approx(salmon.log_of_fates(given, True))
+
+
+def test_events_that_skip_a_stage_say_no_more_than_they_know(monkeypatch):
+    given = salmon.random_rates(np.random.default_rng(7))
+
+    def value(**events):
+        monkeypatch.setitem(salmon.FISH, "11", ("F", [0], {"tagged": 0} | events))
+        return at(bound("BCTSD", swims=False), given)
+
+    assert value(died=1, lost=3) == value(lost=0)
+    assert value(lost=3, found=3) == value(lost=0, found=3)
+    assert value(moved=1, flushed=3) == value(moved=1, lost=1)
 
 
 @Compiled

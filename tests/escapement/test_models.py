@@ -96,6 +96,8 @@ def test_any_survey_may_be_absent(without, absent, anchored):
         ("efficiency(0.5)", {}, "give it a prior"),
         ("pool_end(3)", {}, r"too early: a fish was in the pool on 2024-09-14 \(radio, row"),
         ("pool_end(2024-12-01)", {}, "give a date from"),
+        ("misread(sex)", {}, "misread is one number"),
+        ("", {"fix": {"phi[date=2024-9-31]": 1}}, "is not a date"),
         ("phi(1.5)", {}, "outside the values"),
         ("sd_phi_time(0)", {}, "can be fixed at a number above 0"),
         ("", {"fix": {"p[time=3]": 0}}, "names no cell"),

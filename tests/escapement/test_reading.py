@@ -162,3 +162,12 @@ def test_marked_carcasses_cannot_pass_for_unmarked():
     tables["carcasses"] = tables["carcasses"].rename(columns={"tag": "floy"})
     with pytest.raises(rc.DataError, match="there is no column 'tag'"):
         rc.read_surveys(tables)
+
+
+def test_a_count_under_another_name_is_not_taken_for_one_fish():
+    tables = salmon.tables()
+    tables["carcasses"].columns = ["date", "tag", "sex", "Count (fish)"]
+    with pytest.raises(rc.DataError, match="the column 'count'"):
+        rc.read_surveys(tables)
+    tables["carcasses"].columns = ["date", "tag", "sex", "Anzahl"]
+    assert "no column count, and did not use Anzahl" in rc.read_surveys(tables).notes[0]

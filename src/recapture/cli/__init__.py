@@ -23,6 +23,7 @@ from recapture.cli import (
     simulate,
 )
 from recapture.cli.console import warn
+from recapture.cli.workbench import workbench
 from recapture.errors import RecaptureError, RecaptureWarning
 
 app = typer.Typer(
@@ -43,6 +44,7 @@ for command in (
     escapement.template,
 ):
     app.command()(command)
+app.command("app")(workbench)
 _planning = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Plan a study.")
 for planner in (allocate.allocate, plan.power, plan.study):
     _planning.command()(planner)

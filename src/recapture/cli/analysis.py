@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from recapture.cli.console import print_json, warn
-from recapture.cli.options import DataOptions, ModelOptions, pairs, valued, words
+from recapture.cli.options import DataOptions, ModelOptions, valued
 from recapture.cli.reporting import ReportFiles, check_reports, write_reports
+from recapture.entries import pairs, words
 from recapture.errors import RecaptureWarning
 
 if TYPE_CHECKING:

@@ -9,8 +9,9 @@ import typer
 
 from recapture.cli.analysis import Requests
 from recapture.cli.console import print_json, warn
-from recapture.cli.options import DataOptions, ModelOptions, numbers, pairs, valued
+from recapture.cli.options import DataOptions, ModelOptions, valued
 from recapture.cli.reporting import write_plainly, write_reports
+from recapture.entries import numbers, pairs
 from recapture.errors import RecaptureError
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from recapture.cli.console import print_json, warn
-from recapture.cli.options import Json, numbers, valued
+from recapture.cli.options import Json, valued
 from recapture.cli.plotting import PlotFile, check_plot, save_plot
+from recapture.entries import numbers
 from recapture.errors import RecaptureError
 
 

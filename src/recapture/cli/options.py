@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import math
 import re
 import warnings
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from recapture.entries import numbers, pairs, words
 from recapture.errors import DataError, RecaptureError, RecaptureWarning
 
 if TYPE_CHECKING:
@@ -204,36 +204,6 @@ def expands_options(command: Callable[..., None]) -> Callable[..., None]:
 def refuse_to_replace(source: Path, out: Path) -> None:
     if out.exists() and source.exists() and out.samefile(source):
         raise DataError(f"{out} is the input, and would be replaced. Give the output another name.")
-
-
-def words(given: str) -> list[str]:
-    return [word.strip() for word in given.split(",")]
-
-
-def numbers(flag: str, given: str | None) -> list[float] | None:
-    if given is None:
-        return None
-    if re.search(r"\d,0\d\d\b", given):
-        raise RecaptureError(f"In {flag} a comma separates values, so write '{given}' without one.")
-    try:
-        values = [float(word) for word in re.split(r"\s*,\s*|\s+", given.strip())]
-    except ValueError:
-        values = [math.nan]
-    if not all(map(math.isfinite, values)):
-        raise RecaptureError(f"{flag} takes numbers with commas between them, not '{given}'.")
-    return values
-
-
-def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
-    """Read NAME=VALUE items. A name may hold = inside square brackets."""
-    found: dict[str, str] = {}
-    for item in given or ():
-        parts = re.fullmatch(r"((?:[^=\[]|\[.*\])+)=(.*)", item)
-        if not parts:
-            raise RecaptureError(f"{flag} takes NAME=VALUE, not '{item}'.")
-        if found.setdefault(parts[1].strip(), parts[2].strip()) != parts[2].strip():
-            raise RecaptureError(f"{flag} gives {parts[1].strip()} twice.")
-    return found
 
 
 def occasion_table(given: list[str] | None) -> Path | dict[str, list[str]] | None:

@@ -10,18 +10,11 @@ import typer
 from recapture.cli.analysis import Conditional, Models
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.console import print_json, warn
-from recapture.cli.options import (
-    FamilyName,
-    Json,
-    ModelOptions,
-    expands_options,
-    numbers,
-    pairs,
-    valued,
-)
+from recapture.cli.options import FamilyName, Json, ModelOptions, expands_options, valued
 from recapture.cli.plotting import PlotFile, check_plot, save_plot
 from recapture.cli.sample import Sampling
-from recapture.cli.scenarios import StudyDesign, TrueModel, TrueValues, has_effect, with_effect
+from recapture.cli.scenarios import StudyDesign, TrueModel, TrueValues
+from recapture.entries import has_effect, numbers, pairs, with_effect
 from recapture.errors import RecaptureError
 
 Derive = Annotated[list[str] | None, valued("Also estimate, say, 'prod(S)'.", "EXPRESSION")]

@@ -59,7 +59,7 @@ def write_reports(
     whole = [*writing.about(best.data, best.model.family, level), *sections, *of_check]
     whole.append(writing.provenance([*results, *checks]))
     for path in paths:
-        writing.write_sections(whole, path, writing.title_for([best.data]))
+        writing.write_sections(whole, path, writing.title_for([writing.file_name(best.data)]))
 
 
 def _checked(result: Any) -> "tuple[list[Any], list[Section]]":

@@ -14,9 +14,9 @@ from recapture.cli.options import (
     File,
     ModelOptions,
     expands_options,
-    pairs,
     valued,
 )
+from recapture.entries import pairs
 from recapture.errors import RecaptureError
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """The options that describe a planned study."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,11 +11,10 @@ from recapture.cli.options import (
     Intervals,
     ModelOptions,
     OccasionCovariates,
-    numbers,
     occasion_table,
-    pairs,
     valued,
 )
+from recapture.entries import animals, numbers, pairs, with_effect
 from recapture.errors import RecaptureError
 
 if TYPE_CHECKING:
@@ -27,7 +25,6 @@ TrueModel = Annotated[
 ]
 
 _ANIMALS = "for groups, repeat it as male=100. Or a file of animals with their covariates."
-_EFFECT = re.compile(r"(?:(?<![\w.])(-?\d*\.?\d+)\s*([-+*])\s*)?(?<![\w.])effect\b")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,29 +113,7 @@ class TrueValues:
         )
 
 
-def has_effect(*texts: str) -> bool:
-    return any(_EFFECT.search(own) for own in texts)
-
-
-def with_effect(written: str, effect: float) -> str:
-    """Works out `effect`, `0.4+effect`, `0.4-effect` and `0.4*effect`."""
-
-    def value(found: re.Match[str]) -> str:
-        base = float(found[1] or 0)
-        return f"{ {'-': base - effect, '*': base * effect}.get(found[2], base + effect):.12g}"
-
-    return _EFFECT.sub(value, written)
-
-
 def _animals(flag: str, given: list[str] | None) -> Any:
-    def counts(values: str) -> Any:
-        found = numbers(flag, values) or []
-        return found[0] if len(found) == 1 else found
-
-    if not given:
-        return None
-    if len(given) == 1 and Path(given[0]).is_file():
+    if given and len(given) == 1 and Path(given[0]).is_file():
         return Path(given[0])
-    if len(given) == 1 and "=" not in given[0]:
-        return counts(given[0])
-    return {group: counts(values) for group, values in pairs(flag, given).items()}
+    return animals(flag, given)

@@ -13,11 +13,11 @@ from recapture.cli.options import (
     Json,
     ModelOptions,
     expands_options,
-    numbers,
     refuse_to_replace,
     valued,
 )
 from recapture.cli.scenarios import StudyDesign
+from recapture.entries import numbers
 from recapture.errors import RecaptureError
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from recapture.cli.analysis import show_warnings
-from recapture.cli.options import ModelOptions, valued, words
+from recapture.cli.options import ModelOptions, valued
+from recapture.entries import words
 from recapture.errors import RecaptureError, RecaptureWarning
 
 if TYPE_CHECKING:

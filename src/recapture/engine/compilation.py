@@ -17,6 +17,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from platformdirs import user_cache_path
 
 from recapture.files import write_atomically
+from recapture.progress import checkpoint
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
@@ -39,6 +40,7 @@ class Compiled:
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
+        checkpoint()
         shapes = tuple(leaf.shape for leaf in jax.tree.leaves(arguments))
         with double_precision():
             with self._lock:

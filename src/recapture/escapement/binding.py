@@ -153,7 +153,7 @@ class Binding:
         return {len(self.unknowns) - 1: 1.0}
 
     def _spread(self, name: str, domain: Domain, prior: Any, start: float) -> Linear:
-        given = [own.value for own in self.spec.fixes if own.cells.parameter == name]
+        given = [own.value for own in self.spec.fixes if own.cells.parameter.lower() == name]
         given += [to_number(self.spec.written[name])] if name in self.spec.written else []
         if not given:
             return self._add({"parameter": name}, IDENTITY, domain, prior, start)
@@ -167,12 +167,12 @@ class Binding:
         return own if self.spec.formula(EFFICIENCY) != "." else np.full(len(own), "unknown", object)
 
     def _efficiencies(self) -> tuple[dict[str, Linear], dict[str, Linear]]:
-        """Each level is a step up from the one below it, and unknown from the lowest."""
+        """Each level is a step up from the one below it, and unknown from low."""
         present = [level for level in VISIBILITIES if level in self.visibility]
         logits, spreads, thesis = dict[str, Linear](), {}, self.spec.is_thesis
         for position, level in enumerate(present):
             keys = {"visibility": level} if present != ["unknown"] else {}
-            if position:
+            if position and (level != "unknown" or "low" in present):
                 below = logits[present[0 if level == "unknown" else position - 1]]
                 step = {"parameter": "alpha"} | keys, IDENTITY, Domain.POSITIVE, priors.STEP[thesis]
                 logits[level] = below | self._add(*step, 0.3)
@@ -248,6 +248,12 @@ def _pool_end(spec: Specification, surveys: Surveys) -> int:
     there = [
         own[[DAY, PLACE]] for own in (frames["captures"], radio, frames["hatchery"]) if len(own)
     ]
+    lost = [
+        (own.events["lost"], own.places["lost"])
+        for own in surveys._fish
+        if "lost" in own.events and "moved" not in own.events
+    ]
+    there += [pd.DataFrame(lost, columns=[DAY, PLACE])] if lost else []
     if not (len(frames["captures"]) or len(frames["snorkel"]) or len(frames["carcasses"])):
         raise DataError(
             f"{surveys.name}: no survey counted untagged fish, so none can be estimated."

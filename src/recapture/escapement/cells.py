@@ -1,6 +1,7 @@
 """The cells of each rate, by sex and day, and the design of its formula over them."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,13 @@ def keys_of(surveys: Surveys, name: str, sex: int | None = None, time: int | Non
     return keys | ({SEX: surveys.sexes[sex]} if sex is not None and surveys.sexes else {})
 
 
+def _date(written: str) -> datetime:
+    try:
+        return datetime.strptime(written, "%Y-%m-%d")
+    except ValueError:
+        raise ModelError(f"'{written}' is not a date such as 2024-09-21.") from None
+
+
 def is_named(keys: Keys, cells: Selector) -> bool:
     """Whether a selector names a cell. It does not if it asks for a key that the cell lacks."""
 
@@ -57,7 +65,10 @@ def is_named(keys: Keys, cells: Selector) -> bool:
         if key == TIME.key:
             return bool(TIME.matches(np.array(keys[key]), wanted))
         if key == DATE:
-            return bool(wanted.partition(":")[0] <= keys[key] <= wanted.rpartition(":")[2])
+            first, last = (
+                _date(own) for own in (wanted.partition(":")[0], wanted.rpartition(":")[2])
+            )
+            return first <= _date(keys[key]) <= last
         return key is not None and str(keys[key]).lower() == wanted.lower()
 
     return all(matches(*own) for own in cells.where)

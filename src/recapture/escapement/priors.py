@@ -113,11 +113,12 @@ def of_rate(rate: Rate, surveys: Surveys, scale: Scale) -> tuple[list[Unknown], 
     first, groups = distinct_rows(matrix[:, of_factors].T, len(matrix))
     if len(first) != of_factors.sum():
         of_factors, groups = np.array([not column for column in columns]), 0 * groups
+    has_days = any(factor.variables == [TIME] for term in design.terms for factor in term)
     found, rows = [], []
     _, order = np.unique(groups, return_index=True)
     for members in (groups == groups[own] for own in np.sort(order)[: of_factors.sum()]):
         sexes, times = (np.unique(own[is_free][members]) for own in (rate.sexes, rate.times))
-        is_daily = TIME.key in rate.varies_by and len(times) <= 2 < len(set(rate.times))
+        is_daily = has_days and len(times) <= 2
         sex = sexes[0] if len(sexes) == 1 and SEX in rate.varies_by else None
         keys = keys_of(surveys, rate.name, sex, times[0] if is_daily else None)
         domain = Domain.POSITIVE if rate.name in COUNTS else Domain.PROBABILITY

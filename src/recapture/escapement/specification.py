@@ -1,5 +1,6 @@
 """What a model says: how much of the telemetry it uses, and its formulas."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from enum import IntEnum
 
 from recapture.components.effects import Effect, effects_in
 from recapture.errors import ModelError, listing
-from recapture.formula.notation import Fix, parameter_called, parse_fix, split_model
+from recapture.formula.notation import Fix, parameter_called, parse_fix, split_model, to_number
 from recapture.formula.variables import SHORT_NAMES
 
 FAMILY = "escapement"
@@ -84,9 +85,10 @@ def parse(model: str, fix: Mapping[str, float]) -> Specification:
         raise ModelError(
             f"In '{model}', give each variant as a model of its own, in its own quotes."
         )
-    spreads = {name: own for name, own in given.items() if name.startswith(("sd_", "ar_"))}
+    spreads = {name: own for name, own in given.items() if name.lower().startswith(("sd_", "ar_"))}
     known = [*_FORMULAS, POOL_END]
     written = {parameter_called(n, known): own for n, own in given.items() if n not in spreads}
+    spreads = {name.lower(): own for name, own in spreads.items()}
     fixes = tuple(parse_fix(cells, value) for cells, value in fix.items())
     spec = Specification(
         next(iter(variants), None), THESIS.upper() in words, written | spreads, fixes
@@ -99,7 +101,7 @@ def _check(spec: Specification) -> None:
     effects = spec.effects
     for effect in effects:
         term, over = effect.term, {SHORT_NAMES.get(name, name) for name in effect.term.over}
-        is_plain = not (term.slope or term.label) and term.df == float("inf")
+        is_plain = not (term.slope or term.label) and term.df == math.inf
         if not (is_plain and "time" in over and over <= {"time", SEX}):
             raise ModelError(
                 f"In {effect.parameter}({spec.formula(effect.parameter)}), the random terms of "
@@ -110,6 +112,13 @@ def _check(spec: Specification) -> None:
         parameter_called(name, [*_FORMULAS, POOL_END, *spreads])
     for fix in spec.fixes:
         parameter_called(fix.cells.parameter, [*RATES, *spreads])
+    by_cell = any(
+        own.cells.parameter.lower() == "misread" and own.cells.where for own in spec.fixes
+    )
+    if by_cell or (
+        spec.formula("misread") != "." and math.isnan(to_number(spec.formula("misread")))
+    ):
+        raise ModelError("misread is one number: write misread(.), or a value such as misread(0).")
     if spec.formula("efficiency") not in (forms := ("visibility", ".")):
         raise ModelError(
             f"The formulas of efficiency are {listing(forms)} (one level). If its value is known, "

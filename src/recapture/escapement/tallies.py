@@ -20,7 +20,8 @@ from recapture.escapement.specification import Variant
 ARRIVALS, P, HATCHERY, FITTING, MOVE, PHI, R, FLUSH = DAILY = range(8)
 UNMARKED, MARKED, RADIO = KINDS = range(3)
 # Where a class starts: in the pool after a day's surveys; upstream, about to face that day's risk
-# of death; or having died on that day. Unmarked fish have one origin, after all of these.
+# of death; or as a carcass just before the next day's surveys. Unmarked fish have one origin,
+# after all of these.
 POOL, UPSTREAM, DEAD = ORIGINS = range(3)
 _PADDING = 16
 
@@ -105,31 +106,33 @@ class Tallier:
             return self._open(RADIO, sex, UPSTREAM, moved, events)
         # A fish that was found dead was alive at the latest on the day before.
         latest = events.get(RECOVERED, end + 1) - 1
-        heard = events.get("lost", moved if RECOVERED in events else end)
+        heard = events.get("lost", moved if {RECOVERED, "flushed"} & set(events) else end)
         until = int(np.clip(events.get("died", heard), moved, latest))
         self._alive[sex, moved + 1 : until + 1] += 1
         uses_deaths = self._variant is Variant.BCTSD
         self._successes[PHI, sex, moved:until] += uses_deaths
         if "died" not in events:
             self._open(RADIO, sex, UPSTREAM, until, events)
-        elif uses_deaths and until < end:
-            self._failures[PHI, sex, until] += 1
+        elif until < end:
+            self._failures[PHI, sex, until] += uses_deaths
             self._add_carcass(sex, until, events)
         return None
 
     def _add_carcass(self, sex: int, died: int, events: dict[str, int]) -> None:
-        is_lost = events.get("lost", -1) >= died and "flushed" not in events
-        if not self._tracks_flushes or is_lost:
-            return self._open(RADIO, sex, DEAD, died, events)
         end = self._days - 1
-        until = int(np.clip(events.get(RECOVERED, events.get("flushed", end)), died + 1, end))
-        searched = self._carcass_days[(self._carcass_days > died) & (self._carcass_days <= until)]
+        if not self._tracks_flushes or self._variant < Variant.BCTSD:
+            return self._open(RADIO, sex, DEAD, died, events)
+        last = events.get(RECOVERED, events.get("flushed", end))
+        is_lost = events.get("lost", -1) >= died and "flushed" not in events
+        until = int(np.clip(min(events["lost"], last) if is_lost else last, died + 1, end))
+        days = self._carcass_days
+        searched = days[(days > died) & (days <= min(until - is_lost, last))]
         is_found = searched == events.get(RECOVERED)
         self._successes[R, sex, searched] += is_found
         self._failures[R, sex, searched] += ~is_found
         self._failures[FLUSH, sex, died + 1 : until] += 1
         self._successes[FLUSH, sex, until] += "flushed" in events and until < end
-        return None
+        return self._open(RADIO, sex, DEAD, until - 1, events) if is_lost else None
 
     def _open(self, kind: int, sex: int, origin: int, day: int, events: dict[str, int]) -> None:
         fate = int(np.searchsorted(self._carcass_days, events.get(RECOVERED, self._days)))

@@ -37,6 +37,7 @@ _DAMAGE = (
     RuntimeError,
 )
 _NONSENSE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, MemoryError)
+FAULTS = (*_DAMAGE, *_NONSENSE)
 
 Saved = Fit | Posterior | EscapementPosterior
 
@@ -50,13 +51,16 @@ def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
     listed = list(results) if isinstance(results, Sequence) else [results]
     if not listed or not all(isinstance(result, Saved) for result in listed):
         raise ModelError("Give a fit, a posterior or a list of them to save.")
-    path = Path(path)
-    check_target(path)
+    check_target(Path(path))
+    write_bytes(Path(path), packed(listed, is_list=isinstance(results, Sequence)))
+
+
+def packed(listed: Sequence[Saved], is_list: bool = True) -> bytes:
     datasets = list(dict.fromkeys(result.data for result in listed))
     index: dict[str, Any] = {
         "format": FORMAT,
         "versions": versions(),
-        "is_list": isinstance(results, Sequence),
+        "is_list": is_list,
         "results": [],
     }
     buffer = io.BytesIO()
@@ -77,7 +81,7 @@ def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
                 with archive.open(f"results/{number}/{name}.npy", "w", force_zip64=True) as member:
                     np.save(member, array, allow_pickle=False)
         archive.writestr(SAVED_INDEX, json.dumps(index, indent=2, allow_nan=False))
-    write_bytes(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def _stored_data(data: Any) -> dict[str, Any]:
@@ -104,17 +108,25 @@ def load(path: FilePath) -> Any:
     """Open what `save` wrote: a fit, a posterior, or a list of them."""
     content = read_bytes(Path(path))
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            return _contents(archive)
+        return unpacked(content)
     except RecaptureError as error:
         raise DataError(f"{path}: {error}") from None
-    except (*_DAMAGE, *_NONSENSE) as error:
+    except FAULTS as error:
         raise DataError(f"{path}: this is not a whole file of saved results ({error}).") from None
 
 
-def _contents(archive: zipfile.ZipFile) -> Any:
+def unpacked(content: bytes) -> Any:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_size(archive)
+        return _contents(archive)
+
+
+def check_size(archive: zipfile.ZipFile) -> None:
     if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
         raise DataError(f"it unpacks to over {_MOST_BYTES // 2**30} GB, which is the limit.")
+
+
+def _contents(archive: zipfile.ZipFile) -> Any:
     index = json.loads(archive.read(SAVED_INDEX))
     if index["format"] != FORMAT:
         raise DataError(

@@ -1,7 +1,8 @@
 """The values of a season's columns, with the place of any that cannot be read."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,25 @@ def required(sheet: Sheet, role: str) -> str:
     raise DataError(
         f"{sheet.source.name}: there is no column '{role}'. It has {listing(sheet.columns)}."
     )
+
+
+def remarks_on_unread(sheet: Sheet, roles: Sequence[str]) -> list[str]:
+    """A column that is absent takes its default, which would be wrong if it has another name."""
+    found = {role: column(sheet, role) for role in (*roles, "section")}
+    unread = [name for name in sheet.columns if name not in found.values()]
+    absent = [role for role in roles if not found[role]]
+    absent = [role for role in absent if role != "total" or not found["unmarked"]]
+    for role, name in product(absent, unread):
+        if role in plain_name(name) and role != "tag":
+            raise DataError(
+                f"{sheet.source.name}: is '{name}' the column '{role}'? If so, call it that. If "
+                "not, give it a name without that word."
+            )
+    if not (absent and unread):
+        return []
+    return [
+        f"{sheet.source.name} has no column {listing(absent)}, and did not use {listing(unread)}."
+    ]
 
 
 def dates(sheets: Iterable[Sheet], order: str | None) -> list[Array]:

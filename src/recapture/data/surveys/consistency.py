@@ -141,7 +141,9 @@ def _remarks(surveys: Surveys) -> list[str]:
         )
     moved = [own for own in radio if "moved" in own.events]
     stays = [own.events["died"] - own.events["moved"] for own in moved if "died" in own.events]
-    open_ended = (own for own in moved if not {"died", "lost", "recovered"} & set(own.events))
+    open_ended = (
+        own for own in moved if not {"died", "lost", "flushed", "recovered"} & set(own.events)
+    )
     if stays and (
         old := [own.tag for own in open_ended if last - own.events["moved"] > max(stays)]
     ):

@@ -1,5 +1,6 @@
 """What is known of each tagged fish, gathered from all the tables."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -74,6 +75,11 @@ def gathered(frames: Mapping[str, pd.DataFrame], notes: list[str]) -> list[Fish]
         )
     for fish in found.values():
         _check(fish)
+        events = fish.events
+        # With no move, a fish is lost in the pool; but not if it was dead by then.
+        dead = (events[own] for own in ("died", "flushed", RECOVERED) if own in events)
+        if "moved" not in events and events.get("lost", -math.inf) >= min(dead, default=math.inf):
+            del events["lost"]
     everyone = sorted(found.values(), key=lambda fish: (fish.handled[0], fish.tag))
     if mixed := [fish.tag for fish in everyone if len(set(fish.sexes) - {""}) > 1]:
         notes.append(f"The sex differs between rows for {listing(mixed)}; the first is used.")

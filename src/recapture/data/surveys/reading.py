@@ -32,6 +32,7 @@ def read_surveys(source: Season, *, dates: str | None = None) -> Surveys:
     frames = {table: pd.DataFrame(columns=[DAY, *own[1:], PLACE]) for table, own in COLUMNS.items()}
     days = columns.dates(sheets.values(), dates)
     for (table, sheet), own in zip(sheets.items(), days, strict=True):
+        notes += columns.remarks_on_unread(sheet, COLUMNS[table])
         places = [sheet.source.at(place) for place in sheet.places]
         frames[table] = pd.DataFrame({DAY: own, **_READERS[table](sheet), PLACE: places})
     frames["snorkel"] = _by_day(frames["snorkel"], sheets.get("snorkel"), notes)

@@ -1,7 +1,7 @@
 """`Surveys`: a season's tables, once they are read and checked."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -88,6 +88,13 @@ class Surveys(Report):
             if name != "conditions"
         )
         return hashlib.sha256(repr(list(rows)).encode()).hexdigest()
+
+    def _renamed(self, rename: Callable[[str], str]) -> "Surveys":
+        """With another name for its file, wherever messages would give it."""
+        frames = {
+            n: own.assign(**{PLACE: own[PLACE].map(rename)}) for n, own in self._frames.items()
+        }
+        return Surveys(rename(self.name), frames, tuple(map(rename, self.notes)), self._truth)
 
     def _days_of(self, survey: str) -> Array:
         """Counted from 0."""

@@ -63,6 +63,9 @@ def arrays(surveys: "Surveys") -> dict[str, pd.DataFrame]:
             pairs["Z_m", fish.sex, times[-1], fish.events[RECOVERED] - before] += 1
     index = pd.MultiIndex.from_product([range(1, surveys.days + 1), sexes], names=["time", "sex"])
     daily = pd.DataFrame({n: [counts[n, sex, time] for time, sex in index] for n in _BY_DAY}, index)
+    for name, event in (("A_R", "died"), ("X_R", "flushed")):
+        if len(frames["radio"]) and not (frames["radio"]["event"] == event).any():
+            daily[name] = np.nan  # It was not tracked.
     unmarked = frames["carcasses"][frames["carcasses"]["tag"] == ""]
     for name, rows in (("Z_u", unmarked), ("H_u", frames["hatchery"])):
         daily[name] = surveys._by_sex_and_day(rows).T.ravel().astype(int)
@@ -80,7 +83,8 @@ def arrays(surveys: "Surveys") -> dict[str, pd.DataFrame]:
 
 def _days_counted(fish: Fish, last: int) -> dict[str, list[int] | range]:
     """The days on which a fish adds to each count."""
-    events, first = fish.events, fish.captures[:1]
+    events = fish.events
+    first = [day for day in fish.captures[:1] if day != events.get(REMOVED)]
     found: dict[str, list[int] | range] = {
         "C_m": first,
         "R_m": [day for day in fish.captures if day != events.get(REMOVED)],

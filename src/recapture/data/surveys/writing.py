@@ -45,9 +45,13 @@ def write_template(path: FilePath) -> None:
     """Write a blank salmon season: a workbook if the name ends in .xlsx, or else a folder."""
     if (path := Path(path)).exists() and (path.is_file() or any(path.iterdir())):
         raise DataError(f"{path} exists, and a blank season does not replace it.")
+    _write(blank_tables(), path)
+
+
+def blank_tables() -> dict[str, pd.DataFrame]:
     tables = {name: pd.DataFrame(columns=list(own)) for name, own in COLUMNS.items()}
     tables["conditions"]["discharge"] = []
-    _write({HELP: pd.DataFrame({"table": _HELP.keys(), "holds": _HELP.values()})} | tables, path)
+    return {HELP: pd.DataFrame({"table": _HELP.keys(), "holds": _HELP.values()})} | tables
 
 
 def _write(tables: Mapping[str, pd.DataFrame], path: Path) -> None:

@@ -71,14 +71,17 @@ def write_report(
     if not listed:
         raise ModelError("Give something to report, such as a list of fits.")
     write_sections(
-        [*sections, *others, provenance(listed)], Path(path), title or title_for(studies)
+        [*sections, *others, provenance(listed)],
+        Path(path),
+        title or title_for(map(file_name, studies)),
     )
 
 
-def title_for(studies: Iterable[Histories | Surveys]) -> str:
-    names = (
-        Path(own.name if isinstance(own, Surveys) else own.source.name).name for own in studies
-    )
+def file_name(data: Histories | Surveys) -> str:
+    return Path(data.name if isinstance(data, Surveys) else data.source.name).name
+
+
+def title_for(names: Iterable[str]) -> str:
     return ": ".join(filter(None, ["Capture-recapture analysis", ", ".join(dict.fromkeys(names))]))
 
 

@@ -1,0 +1,1 @@
+"""The workbench: a thin layer over the public interface, with no statistics."""

@@ -1,0 +1,75 @@
+"""Runs steps one after another on a thread of its own, so that the pages stay alive."""
+
+import threading
+from collections import deque
+from typing import NamedTuple
+
+from recapture.app.messages import message_of
+from recapture.app.project import Project, Step
+from recapture.progress import WATCHER, Cancelled, Watcher
+
+
+class Job(NamedTuple):
+    step: Step
+    label: str
+    place: str  # where a problem is to be shown
+
+
+class Status(NamedTuple):
+    label: str
+    share: float  # of all that was asked for
+    waiting: int
+    is_cancelled: bool
+
+
+class Runner:
+    def __init__(self, project: Project) -> None:
+        self._project, self._waiting = project, deque[Job]()
+        self._lock, self._finished = threading.Lock(), 0
+        self._running: tuple[Job, Watcher] | None = None
+        self._thread: threading.Thread | None = None
+
+    def submit(self, job: Job) -> None:
+        with self._lock:
+            self._waiting.append(job)
+            if self._thread is None:
+                self._finished, self._thread = 0, threading.Thread(target=self._work, daemon=True)
+                self._thread.start()
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._waiting.clear()
+            if self._running:
+                self._running[1].is_cancelled = True
+
+    def wait(self, seconds: float | None = None) -> None:
+        if thread := self._thread:
+            thread.join(seconds)
+
+    @property
+    def status(self) -> Status | None:
+        with self._lock:
+            if not self._running:
+                return None
+            (job, watcher), waiting = self._running, len(self._waiting)
+            done = self._finished + watcher.done / max(watcher.total, 1)
+            share = round(done / (self._finished + 1 + waiting), 2)
+            return Status(job.label, share, waiting, watcher.is_cancelled)
+
+    def _next(self) -> tuple[Job, Watcher] | None:
+        with self._lock:
+            self._finished += self._running is not None
+            self._running = (self._waiting.popleft(), Watcher()) if self._waiting else None
+            self._thread = self._thread if self._running else None
+            return self._running
+
+    def _work(self) -> None:
+        while running := self._next():
+            job, watcher = running
+            WATCHER.set(watcher)
+            try:
+                self._project.run(job.step)
+            except Cancelled:
+                self._project.report(job.place, f"{job.label}: cancelled.")
+            except Exception as error:
+                self._project.report(job.place, f"{job.label}: {message_of(error)}")

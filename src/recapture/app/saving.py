@@ -1,0 +1,165 @@
+"""A project's file: a zip archive of JSON, files and pictures. docs/workbench.md has the format."""
+
+import io
+import json
+import zipfile
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from recapture.app import forms
+from recapture.app.datasets import Dataset
+from recapture.app.project import MODELS, Project, Step
+from recapture.errors import DataError, RecaptureError
+from recapture.files import PROJECT_INDEX
+from recapture.output import storage
+from recapture.output.documents import dumps
+from recapture.output.report.items import Item, Picture, Section, Table, Text
+
+FORMAT = 1
+Facts = dict[str, Any]
+
+_RESULTS = "models.recapture"
+
+
+def is_project(content: bytes) -> bool:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return PROJECT_INDEX in archive.namelist()
+    except storage.FAULTS:
+        return False
+
+
+def saved(project: Project) -> bytes:
+    steps, datasets = list(project.steps.values()), list(project.datasets.values())
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+
+        def member(content: bytes) -> str:
+            archive.writestr(name := f"files/{len(archive.namelist())}", content)
+            return name
+
+        def of_item(item: Item) -> Facts:
+            if isinstance(item, Picture):
+                return {
+                    "kind": "picture",
+                    "title": item.title,
+                    "png": member(item.png),
+                    "inches": item.inches,
+                }
+            if isinstance(item, Text):
+                return {"kind": "text", "words": item.words, "is_warning": item.is_warning}
+            values = item.values.astype(object).where(item.values.notna(), None)
+            facts = {"kind": "table", "title": item.title, "note": item.note, "shown": item.shown}
+            return facts | {"rows": values.to_numpy().tolist()}
+
+        def of_dataset(own: Dataset) -> Facts:
+            facts = {name: getattr(own, name) for name in ("number", "name", "typed", "choices")}
+            extras = {role: [name, member(content)] for role, (name, content) in own.extras.items()}
+            return facts | {"files": {n: member(c) for n, c in own.files.items()}, "extras": extras}
+
+        def of_step(own: Step) -> Facts:
+            facts = {
+                name: getattr(own, name)
+                for name in ("number", "kind", "title", "typed", "dataset", "of")
+            }
+            return facts | ({"items": list(map(of_item, own.section.items))} if own.section else {})
+
+        index = {"format": FORMAT, "versions": storage.versions()}
+        index |= {"datasets": list(map(of_dataset, datasets)), "steps": list(map(of_step, steps))}
+        archive.writestr(PROJECT_INDEX, dumps(index))
+        if results := [own.result for own in steps if own.kind in MODELS]:
+            archive.writestr(_RESULTS, storage.packed(results))
+    return packed.getvalue()
+
+
+def open_into(project: Project, content: bytes, name: str) -> None:
+    """It is added to what is open already, whole or not at all."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            storage.check_size(archive)
+            datasets, steps = _contents(archive, project)
+    except RecaptureError as error:
+        raise DataError(f"{name}: {error}") from None
+    except storage.FAULTS as error:
+        raise DataError(f"{name}: this is not a whole project file ({error}).") from None
+    for dataset in datasets:
+        project.keep(dataset)
+    for step in steps:
+        project.add(step)
+
+
+def _words(facts: Facts) -> dict[str, str]:
+    return {str(key): str(value) for key, value in facts.items()}
+
+
+def _contents(archive: zipfile.ZipFile, project: Project) -> tuple[list[Dataset], list[Step]]:
+    index = json.loads(archive.read(PROJECT_INDEX))
+    if index["format"] != FORMAT:
+        raise DataError(
+            f"it is in format {index['format']}, from a later release. Upgrade recapture."
+        )
+    numbers = {
+        own["number"]: project.next_number() for own in (*index["datasets"], *index["steps"])
+    }
+    datasets = [
+        Dataset(
+            numbers[own["number"]],
+            str(own["name"]),
+            {name: archive.read(member) for name, member in own["files"].items()},
+            _words(own["typed"]),
+            {
+                r: (str(n), archive.read(m))
+                for r, (n, m) in own["extras"].items()
+                if r in forms.EXTRA_FILES
+            },
+            _words(own["choices"]),
+        ).read()
+        for own in index["datasets"]
+    ]
+    for own in datasets:
+        if not 1 <= float(own.choices.get("c_hat", 1)) < float("inf"):
+            raise ValueError("its c-hat is out of range")
+    has_results = _RESULTS in archive.namelist()
+    results = list(storage.unpacked(archive.read(_RESULTS))) if has_results else []
+    steps = []
+    for facts in index["steps"]:
+        dataset, of = (
+            facts["dataset"] and numbers[facts["dataset"]],
+            tuple(numbers[n] for n in facts["of"]),
+        )
+        step = Step(
+            numbers[facts["number"]],
+            facts["kind"],
+            str(facts["title"]),
+            _words(facts["typed"]),
+            dataset,
+            of,
+        )
+        step.call  # noqa: B018  (A kind of step that is not ours is refused.)
+        if step.kind in MODELS:
+            steps.append(replace(step, result=results.pop(0)))
+        else:
+            steps.append(
+                replace(
+                    step,
+                    section=Section(step.title, [_item(own, archive) for own in facts["items"]]),
+                )
+            )
+    # A file that a later release reads otherwise must not part a model from its data.
+    of_models = {own.dataset: own.result.data for own in steps if own.kind in MODELS}
+    datasets = [
+        replace(own, data=of_models[own.number], problem="") if own.number in of_models else own
+        for own in datasets
+    ]
+    return datasets, steps
+
+
+def _item(facts: Facts, archive: zipfile.ZipFile) -> Item:
+    if facts["kind"] == "picture":
+        return Picture(str(facts["title"]), archive.read(facts["png"]), float(facts["inches"]))
+    if facts["kind"] == "text":
+        return Text(str(facts["words"]), bool(facts["is_warning"]))
+    shown = {name: list(map(str, cells)) for name, cells in facts["shown"].items()}
+    values = pd.DataFrame(facts["rows"], columns=list(shown)).convert_dtypes()
+    return Table(str(facts["title"]), values, shown, str(facts["note"]))

@@ -1,0 +1,49 @@
+// What Shiny's own inputs do not cover. Everything else is on the server.
+const mostBytes = document.currentScript.dataset.megabytes * 1e6;
+const send = (name, value) => Shiny.setInputValue(name, value, { priority: "event" });
+
+// Shiny sends text after a pause in typing, which a quick click on a button would overtake.
+document.addEventListener("input", ({ target }) => {
+  const grid = target.closest(".rc-grid table");
+  if (grid) {
+    const cells = [...grid.querySelectorAll("input")].map((cell) => cell.value.trim());
+    send("grid_typed", { of: grid.dataset.of, effect: grid.dataset.effect, cells });
+  } else if (target.id === "list") {
+    send("list_typed", target.value);
+  } else if (target.matches("textarea, input[type=text]") && target.id !== "c_hat") {
+    $(target).trigger("change");
+  }
+});
+
+// The server sets these too. Only a user's choice is sent, or the two could answer each other forever.
+document.addEventListener("change", ({ target }) => {
+  if (target.matches("#dataset, #family, #set, #model")) send(`${target.id}_picked`, target.value);
+});
+
+document.addEventListener("click", ({ target }) => {
+  if (target.dataset.remove) send("remove", target.dataset.remove);
+});
+
+// The server refuses these too, but only once they are on their way.
+for (const kind of ["change", "drop"]) {
+  document.addEventListener(kind, (event) => {
+    const files = [...(event.dataTransfer?.files ?? event.target.files ?? [])];
+    const large = files.find((file) => file.size > mostBytes);
+    if (large) {
+      event.preventDefault();
+      event.stopPropagation();
+      send("too_large", large.name);
+    }
+  }, true);
+}
+
+// A file dropped anywhere is opened, and does not take the place of the page.
+document.addEventListener("dragover", (event) => event.preventDefault());
+document.addEventListener("drop", (event) => {
+  if (event.defaultPrevented || !event.dataTransfer.files.length) return;
+  event.preventDefault();
+  document.querySelector("a[data-value=Data]").click();
+  const opener = document.getElementById("files");
+  opener.files = event.dataTransfer.files;
+  $(opener).trigger("change");
+});
