@@ -4,6 +4,8 @@ import uuid
 import zipfile
 from pathlib import Path
 
+from recapture.errors import DataError
+
 SAVED_INDEX, PROJECT_INDEX = "recapture.json", "project.json"
 
 
@@ -24,3 +26,8 @@ def write_atomically(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def refuse_to_replace(source: Path, out: Path) -> None:
+    if out.exists() and source.exists() and out.samefile(source):
+        raise DataError(f"{out} is the input, and would be replaced. Give the output another name.")

@@ -16,7 +16,9 @@ def test_from_simulation_to_plots(run):
     truth = run(f"{SIMULATE} --out season --json").json["truth"]
     assert run("describe season --json").json["radio_tags"] == 20
     options = "--seed 1 --chains 2 --draws 150 --warmup 100 --auc life=5 --auc efficiency=0.4"
-    (model,) = run(f"sample season escapement {options} --save kept --json").json["models"]
+    (model,) = run(f"sample season escapement {options} --save kept --report r.html --json").json[
+        "models"
+    ]
     total = next(row for row in model["estimates"] if row["parameter"] == "escapement")
     assert "sex" not in total and abs(total["estimate"] - 400) < 3 * total["se"] < 200
     rows = {(r["parameter"], r.get("time"), r.get("sex")): r for r in model["estimates"]}
@@ -28,6 +30,9 @@ def test_from_simulation_to_plots(run):
     assert rows["spawners", None, None]["estimate"] == pytest.approx(
         total["estimate"] - rc.read_surveys("season")._facts()["hatchery"]
     )
+
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "auc_as_given" in page and "Stopover time" in page and "P-values by day" in page
 
     posterior = rc.load("kept")
     assert posterior.estimates["estimate"].tolist() == [

@@ -16,14 +16,14 @@ class Field(NamedTuple):
 
 
 READING = {
-    "groups": Field("Groups", "male,female; or a column's name"),
+    "groups": Field("Groups", "male,female; or a column"),
     "covariates": Field("Covariates of an .inp file", "weight,wing"),
     "intervals": Field("Intervals", "1,2,1"),
     "occasion_covariates": Field("Occasion covariates", "flood=0,1,1,0", "lines"),
     "categories": Field("Categories or states", "M,F"),
-    "occasions": Field("Occasions", "if leading zeros were lost"),
+    "occasions": Field("Occasions", "7, if leading zeros were lost"),
     "column": Field("Columns", "history=record", "lines"),
-    "sheet": Field("Sheet", "of a workbook"),
+    "sheet": Field("Sheet", "Sheet2"),
     "sites": Field("Sites, for raw detections", "release,dam1,dam2"),
     "removing": Field("Sites that remove", "dam1"),
     "live_dead": Field("Live-dead pairs (LDLD)", kind="tick"),
@@ -58,7 +58,7 @@ ALLOCATION = {
     "shares": Field("Guesses of the shares", value="M=0.33,F=0.67"),
     "capture_cost": Field("Cost to catch one, by occasion", value="4,6"),
     "classify_cost": Field("Cost to classify one", value="0.4,0.4"),
-    "catchability": Field("Relative catchability, by occasion", kind="lines", value="M=6.5,0.4"),
+    "catchability": Field("Relative catchability", kind="lines", value="M=6.5,0.4"),
     "budget": Field("Budget", value="90000"),
     "cv": Field("Or the CV wanted", "0.1"),
     "fixed_cost": Field("Fixed cost", "0"),
@@ -72,7 +72,7 @@ POWER = {
     "releases": Field("Releases on each occasion", kind="lines", value="control=100\ntreated=100"),
     "abundance": Field("Or the abundance", "1000", "lines"),
     "model": Field("Model to fit", value="phi(g) p(.)"),
-    "null": Field("Null model", "blank for precision alone", value="phi(.) p(.)"),
+    "null": Field("Null model", value="phi(.) p(.)"),
     "size": Field("Sample sizes to try", value="500,1000,2000"),
     "alpha": Field("Level of the test", value="0.05"),
 }

@@ -10,10 +10,10 @@ from recapture.errors import DataError
 
 # Each example's title and family.
 EXAMPLES = {
-    "walleye.csv": ("Walleye, some of them sexed", "partial"),
-    "birds.csv": ("Birds over 7 years (simulated)", "cjs"),
-    "river.dat": ("Fish passing three dams (simulated)", "release"),
-    "season": ("A salmon season (simulated)", "escapement"),
+    "walleye.csv": ("Walleye", "partial"),
+    "birds.csv": ("Birds (simulated)", "cjs"),
+    "river.dat": ("Dams (simulated)", "release"),
+    "season": ("Salmon (simulated)", "escapement"),
 }
 
 

@@ -102,6 +102,8 @@ def _contents(archive: zipfile.ZipFile, project: Project) -> tuple[list[Dataset]
     numbers = {
         own["number"]: project.next_number() for own in (*index["datasets"], *index["steps"])
     }
+    if not all(own["files"] for own in index["datasets"]):
+        raise ValueError("a data set has no file")
     datasets = [
         Dataset(
             numbers[own["number"]],

@@ -43,14 +43,15 @@ def distinct(read: Callable[[], T]) -> Callable[[], T]:
 def fields_of(form: str, fields: Fields, typed: Mapping[str, str] | None = None) -> list[Any]:
     def one(name: str, field: Field) -> Any:
         key, value = f"{form}_{name}", field.value if typed is None else typed.get(name, "")
+        example = field.hint and f"e.g. {field.hint}"
         if field.kind == "tick":
             return ui.input_checkbox(key, field.label, bool(value))
         if field.kind == "lines":
             rows = value.count("\n") + 1
             return ui.input_text_area(
-                key, field.label, value, placeholder=field.hint, rows=rows, spellcheck="false"
+                key, field.label, value, placeholder=example, rows=rows, spellcheck="false"
             )
-        return ui.input_text(key, field.label, value, placeholder=field.hint, spellcheck="false")
+        return ui.input_text(key, field.label, value, placeholder=example, spellcheck="false")
 
     return [one(*own) for own in fields.items()]
 

@@ -7,7 +7,8 @@ import typer
 
 from recapture.cli import escapement
 from recapture.cli.console import print_json
-from recapture.cli.options import DataOptions, File, Json, expands_options, refuse_to_replace
+from recapture.cli.options import DataOptions, File, Json, expands_options
+from recapture.files import refuse_to_replace
 
 if TYPE_CHECKING:
     from recapture.data.histories import Histories

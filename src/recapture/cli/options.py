@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from recapture.entries import numbers, pairs, words
-from recapture.errors import DataError, RecaptureError, RecaptureWarning
+from recapture.errors import RecaptureError, RecaptureWarning
+from recapture.files import refuse_to_replace
 
 if TYPE_CHECKING:
     from recapture.data.histories import Histories
@@ -199,11 +200,6 @@ def expands_options(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return run
-
-
-def refuse_to_replace(source: Path, out: Path) -> None:
-    if out.exists() and source.exists() and out.samefile(source):
-        raise DataError(f"{out} is the input, and would be replaced. Give the output another name.")
 
 
 def occasion_table(given: list[str] | None) -> Path | dict[str, list[str]] | None:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from recapture.cli.options import refuse_to_replace
 from recapture.errors import RecaptureError
+from recapture.files import refuse_to_replace
 
 if TYPE_CHECKING:
     from recapture.output.report.items import Section

@@ -13,12 +13,12 @@ from recapture.cli.options import (
     Json,
     ModelOptions,
     expands_options,
-    refuse_to_replace,
     valued,
 )
 from recapture.cli.scenarios import StudyDesign
 from recapture.entries import numbers
 from recapture.errors import RecaptureError
+from recapture.files import refuse_to_replace
 
 
 @expands_options

@@ -25,7 +25,9 @@ TITLES = {
     "expected": "Expected counts",
     "by_animal": "Each animal's own values",
 }
-FORMATS = text.TEST_FORMATS | dict.fromkeys(("probability", "expected"), text.rounded)
+FORMATS = text.TEST_FORMATS | dict.fromkeys(
+    ("probability", "expected", "mean", "sd", "ks"), text.rounded
+)
 
 
 def intervals_of(result: Estimated, level: float, is_profiled: bool = False) -> str:

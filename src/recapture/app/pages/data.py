@@ -43,9 +43,10 @@ def layout() -> Any:
     }
     described = ui.navset_card_underline(
         *(ui.nav_panel(title, ui.output_ui(name)) for title, name in tabs.items()),
-        header=ui.TagList(ui.output_ui("unread"), problems("read")),
     )
-    return ui.div(opening, described, class_="rc-columns")
+    return ui.div(
+        opening, ui.div(ui.output_ui("unread"), problems("read"), described), class_="rc-columns"
+    )
 
 
 def _arrays(season: Surveys) -> list[Item]:

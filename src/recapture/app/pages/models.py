@@ -17,7 +17,7 @@ from recapture.app.view import View, button, distinct, fields_of, hint, problems
 from recapture.errors import RecaptureError
 
 _TERMS = (
-    ". constant; t by time; T a trend; g by group; c by category; b caught before. "
+    "t is by time, T a trend, g by group, c by category, and b by earlier capture. "
     "+ adds effects, and * lets them interact. A parameter with no tick keeps its default."
 )
 
@@ -26,10 +26,9 @@ def layout() -> Any:
     builders = ui.navset_card_underline(
         ui.nav_panel("Menus", ui.output_ui("menus")),
         ui.nav_panel("Grid", grid.layout()),
-        footer=ui.div(problems("build"), class_="px-3"),
     )
-    label = "Models to run, one a line. Type here, or add them from the menus or the grid."
-    example = "phi(t) p(.)\nTrend: phi(T) p(.)"
+    label = "Models to run, one a line. Type them, or build them on the left."
+    example = "e.g. phi(t) p(.)\nor with a name, Trend: phi(T) p(.)"
     listed = ui.card(
         ui.input_text_area("list", label, rows=7, placeholder=example, spellcheck="false"),
         ui.output_ui("locking"),
@@ -44,7 +43,7 @@ def layout() -> Any:
         problems("run"),
         ui.output_ui("done"),
     )
-    return ui.div(builders, listed, class_="rc-halves")
+    return ui.div(ui.div(builders, problems("build")), listed, class_="rc-halves")
 
 
 def named(line: str) -> tuple[str, str]:

@@ -53,9 +53,8 @@ def layout() -> Any:
         ui.nav_panel("Averaged", ui.output_ui("averaged")),
         ui.nav_panel("Goodness of fit", check, ui.output_ui("checks")),
         ui.nav_panel("MCMC", ui.output_ui("diagnostics")),
-        header=problems("results"),
     )
-    return ui.TagList(settings, tabs)
+    return ui.div(settings, problems("results"), tabs)
 
 
 def _label(models: ModelSet) -> str:

@@ -10,8 +10,8 @@ from recapture.escapement.specification import FAMILY as ESCAPEMENT
 
 FAMILIES = {
     "cjs": "Survival (CJS)",
-    "release": "Release-recapture (SURPH)",
-    "detection": "Detection only (SURPH)",
+    "release": "Release-recapture",
+    "detection": "Detection only",
     "closed": "Closed population",
     "partial": "Partial stratification",
     "jolly-seber": "Jolly-Seber",
@@ -20,8 +20,8 @@ FAMILIES = {
     "multistate": "Multistate",
     "known-fate": "Known fate",
     "recovery": "Dead recoveries",
-    "burnham": "Live and dead (Burnham)",
-    "barker": "With re-sightings (Barker)",
+    "burnham": "Burnham live-dead",
+    "barker": "Barker live-dead",
 }
 
 

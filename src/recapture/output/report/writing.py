@@ -18,6 +18,7 @@ from recapture.data.spreadsheets import delimited, workbook, write_bytes
 from recapture.data.surveys.season import Surveys
 from recapture.errors import DataError, ModelError, RecaptureError
 from recapture.escapement.checking import SurveyCheck
+from recapture.files import refuse_to_replace
 from recapture.inference.bayes.sampled import Sampled
 from recapture.inference.estimated import Estimated
 from recapture.inference.estimates import joined
@@ -65,6 +66,8 @@ def write_report(
     ]
     studies = {own: "" for own in listed if isinstance(own, Histories | Surveys)}
     studies |= {own.data: own.model.family for own in behind}
+    for data in studies:
+        refuse_to_replace(_source(data), Path(path))
     sections = [part for data, family in studies.items() for part in about(data, family, level)]
     for members in of_studies.in_sets(models):
         sections += of_models(members, level)
@@ -77,8 +80,14 @@ def write_report(
     )
 
 
+def _source(data: Histories | Surveys) -> Path:
+    return Path(
+        (data.name if isinstance(data, Surveys) else data.source.name).partition(", sheet '")[0]
+    )
+
+
 def file_name(data: Histories | Surveys) -> str:
-    return Path(data.name if isinstance(data, Surveys) else data.source.name).name
+    return _source(data).name
 
 
 def title_for(names: Iterable[str]) -> str:

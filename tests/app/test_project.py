@@ -1,0 +1,154 @@
+"""The workbench without its pages."""
+
+import ast
+import io
+import json
+import runpy
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import recapture as rc
+from recapture.app import builders, exports, forms, saving
+from recapture.app.opening import EXAMPLES, open_example
+from recapture.app.project import Project, Step
+
+NAMES = ("<script>alert(1)</script>", "=1+1", "$x_", 'it\'s """ \\')
+
+
+def run(project, kind, typed, of=(), has_data=True):
+    number = project.next_number()
+    project.run(Step(number, kind, typed.get("name", kind), typed, project.current * has_data, of))
+    return project.steps[number]
+
+
+@pytest.fixture
+def awkward():
+    """Groups, a file and a model with names that mean something to HTML, Excel, TeX or Python."""
+    data = rc.CJS("phi(0.8) p(0.5)").simulate(
+        occasions=6, releases=dict.fromkeys("abcd", 25), seed=1
+    )
+    table = data.to_frame().replace({"group": dict(zip("abcd", NAMES, strict=True))})
+    project = Project()
+    project.add_files({"../'\n=x.csv": table.to_csv(index=False).encode()})
+    run(project, "fit", {"family": "cjs", "notation": "phi(g)", "name": NAMES[3] + "\n1/0"})
+    return project
+
+
+def test_names_stay_text(awkward, tmp_path):
+    page = exports.report(awkward, ".html").decode()
+    assert "<script>" not in page and "&lt;script&gt;alert(1)" in page and "data:image/png" in page
+    book = openpyxl.load_workbook(io.BytesIO(exports.report(awkward, ".xlsx")))
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert "=1+1" in [cell.value for cell in cells] and "f" not in {
+        cell.data_type for cell in cells
+    }
+    assert ",'=1+1," in exports.report(awkward, ".csv").decode()
+    archive = zipfile.ZipFile(io.BytesIO(exports.script_with_data(awkward)))
+    assert archive.namelist() == ["analysis.py", "data/1/____x.csv"]
+    archive.extractall(tmp_path)
+    again = runpy.run_path(str(tmp_path / "analysis.py"))["model_2"]
+    assert again.estimates.equals(awkward.steps[2].result.estimates)
+
+
+def edited(content, edit):
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(out := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            own = old.read(name)
+            if name == "project.json":
+                edit(index := json.loads(own))
+                own = json.dumps(index)
+            new.writestr(name, own)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda index: index.update(format=2), "from a later release"),
+        (lambda index: index["steps"][0].update(kind="__import__"), "not a whole project"),
+        (lambda index: index["steps"][0]["typed"].update(family="load"), "no family 'load'"),
+        (lambda index: index["datasets"][0].update(files={}), "not a whole project"),
+    ],
+)
+def test_a_damaged_project_adds_nothing(awkward, edit, message):
+    with pytest.raises(rc.DataError, match=message):
+        saving.open_into(awkward, edited(saving.saved(awkward), edit), "p.rcproj")
+    assert (len(awkward.datasets), len(awkward.steps)) == (1, 1)
+
+
+def test_results_stay_with_their_reading(awkward):
+    (first,) = awkward.datasets.values()
+    assert "5 intervals" in awkward.read_again(first, {"intervals": "1,2"}, {}).replace(
+        "needs ", ""
+    )
+    assert not awkward.read_again(first, {"intervals": "1,2,1,1,1"}, {})
+    old, new = awkward.datasets.values()
+    assert old is first and new.name.endswith("(2)") and new.data.intervals[1] == 2
+    assert len(awkward.steps_of(old)) == 1 and not awkward.steps_of(new)
+
+
+def test_a_project_of_format_1_opens_whole():
+    project = Project()
+    saving.open_into(project, Path(__file__).with_name("format_1.rcproj").read_bytes(), "old")
+    fit, derived, planned = project.steps.values()
+    assert (fit.title, fit.result.loglik) == ("Best", pytest.approx(-30.561, abs=1e-3))
+    assert derived.of == (fit.number,) and derived.section.items[0].values["estimate"][
+        0
+    ] == pytest.approx(209.069, abs=1e-3)
+    assert planned.section.items[1].title == "Expected estimates and errors"
+    assert project.datasets[project.current].choices["models of partial"] == "Best: p(c*t)"
+    assert "rc.precision(rc.Scenario(" in ast.unparse(ast.parse(exports.script(project)))
+
+
+def test_the_planning_forms_work_as_they_start():
+    project = Project()
+    typed = {name: own.value for name, own in forms.POWER.items()} | {
+        "family": "cjs",
+        "occasions": "3",
+    }
+    power = run(project, "power", typed, has_data=False).section.items[1].values
+
+    def scenario(effect):
+        truth = {"phi": 0.7, "phi[g=treated]": 0.7 - effect, "p": 0.6}
+        return rc.Scenario(
+            rc.CJS("phi(g)"), truth, occasions=3, releases={"control": 100, "treated": 100}
+        )
+
+    expected = rc.power(scenario, rc.CJS("phi(.)"), effects=[0.05], sizes=[500]).table
+    assert power["power"][0] == pytest.approx(expected["power"][0])
+    typed = {name: own.value for name, own in forms.ALLOCATION.items()}
+    assert (
+        "SE of N: 14,323" in run(project, "allocate", typed, has_data=False).section.items[0].words
+    )
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_choice_of_an_examples_menus_makes_a_model(name):
+    open_example(project := Project(), name)
+    (dataset,), family = project.datasets.values(), EXAMPLES[name][1]
+    for menu in builders.menus_for(dataset.data, family, is_locked=False):
+        for model in builders.models_from([(menu, menu.choices, menu.covariates[:1])]):
+            if family == "escapement":
+                assert rc.Escapement(model)._prepared(dataset.data, {})[0].size
+            else:
+                assert rc.families.FAMILIES[family](model)._bind(dataset.data).size
+
+
+def test_the_grids_buttons():
+    grids = builders.Grids(["a", "b"], {"S": [1, 2], "p": [1, 2]}, "Both")
+    assert grids.notation() == "S(g:t) p(g:t)"
+    grids.fill("S", "", "Interval")
+    grids.fill("S", "length", "Population")
+    grids.fill("p", "", "Common")
+    grids.enter("p", "flow", ["1", "0", "1", "0"])
+    assert grids.notation() == "S(t + g:length) p(grid([1,0],[1,0]):flow)"
+    grids.fill("S", "length", "Zero")
+    assert grids.notation(without=["p"]) == "S(t)"
+    with pytest.raises(rc.RecaptureError, match="whole number"):
+        grids.enter("S", "", ["1", "2", "x", "4"])
