@@ -77,6 +77,7 @@ def test_a_template_filled_in_by_hand(season, tmp_path):
 def test_files_as_crews_keep_them(season, tmp_path):
     tables = salmon.tables()
     tables["captures"]["tag"] = "00" + tables["captures"]["tag"]
+    tables["radio"]["tag"] += ".0"
     tables["captures"]["sex"] = tables["captures"]["sex"].map({"F": "female", "M": "Male"})
     tables["carcasses"].loc[tables["carcasses"]["tag"] != "", "sex"] = ""
     halves = [tables["snorkel"].assign(section="upper"), tables["snorkel"].assign(section="lower")]
@@ -134,7 +135,7 @@ D = salmon.date
         (changed("captures", date="2023-09-10"), "row 0: 2023-09-10 is 366 days from the rest"),
         (changed("captures", date="10 Sep"), "'10 Sep' is not a whole date"),
         (changed("captures", tag=""), "a fish has no tag"),
-        (changed("captures", tag="9.85E+14"), "lost digits"),
+        (changed("captures", tag="9.85E+14"), "spoilt by a spreadsheet"),
         (changed("snorkel", date=D(3)), "there was no snorkel survey on"),
         (changed("snorkel", marked=""), "'marked' is blank"),
         (changed("snorkel", marked=7), "7 marked fish were counted, but 6 had been released"),
@@ -171,3 +172,10 @@ def test_a_count_under_another_name_is_not_taken_for_one_fish():
         rc.read_surveys(tables)
     tables["carcasses"].columns = ["date", "tag", "sex", "Anzahl"]
     assert "no column count, and did not use Anzahl" in rc.read_surveys(tables).notes[0]
+
+
+def test_radio_codes_in_place_of_tags_are_noticed():
+    tables = salmon.tables()
+    tables["radio"]["tag"] = "channel " + tables["radio"]["tag"]
+    tables["snorkel"]["marked"] = 0
+    assert "are not among the captures" in " ".join(rc.read_surveys(tables).notes)

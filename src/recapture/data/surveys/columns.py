@@ -1,6 +1,7 @@
 """The values of a season's columns, with the place of any that cannot be read."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import product
 
@@ -108,18 +109,18 @@ def tags(sheet: Sheet, is_required: bool = True) -> Array:
         return np.full(len(sheet.places), "", dtype=object)
 
     def tag(cell: str) -> str:
-        # A spreadsheet drops leading zeros from some copies of a tag and not from others.
-        bare = re.sub(r"^0+(?=\d+$)", "", unguarded(cell))
+        # Programs drop leading zeros, or add .0, in some copies of a tag and not in others.
+        bare = re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", unicodedata.normalize("NFKC", unguarded(cell)))
         return "" if cell.lower() in _NO_TAG else bare.upper()
 
     cells = sheet.text(name)
-    for row in np.flatnonzero(each_distinct(cells, _is_rounded, bool))[:1]:
-        sheet.refuse(row, f"the tag '{cells[row]}' lost digits in a spreadsheet. Keep it as text.")
+    for row in np.flatnonzero(each_distinct(cells, _is_spoilt, bool))[:1]:
+        sheet.refuse(row, f"the tag '{cells[row]}' was spoilt by a spreadsheet. Keep it as text.")
     return each_distinct(cells, tag)
 
 
-def _is_rounded(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d[.,]\d+E\+\d+", cell, re.IGNORECASE))
+def _is_spoilt(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d[.,]\d+E\+\d+|#+|#.+[!?]", cell, re.IGNORECASE))
 
 
 def counts(sheet: Sheet, role: str) -> Array:

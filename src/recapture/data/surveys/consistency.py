@@ -139,6 +139,12 @@ def _remarks(surveys: Surveys) -> list[str]:
             f"No move upstream is recorded for the radio tags {listing(unheard)}, so their "
             "paths count as unknown, as a marked fish's does."
         )
+    apart = [own.tag for own in radio if not own.captures]
+    if len(frames["captures"]) and len(apart) > len(radio) / 2:
+        found.append(
+            f"The radio tags {listing(apart, 5)} are not among the captures, so count as other "
+            "fish. If they are marked fish, give their marks' numbers, or they count twice."
+        )
     moved = [own for own in radio if "moved" in own.events]
     stays = [own.events["died"] - own.events["moved"] for own in moved if "died" in own.events]
     open_ended = (
