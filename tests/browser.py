@@ -32,10 +32,11 @@ def workbench(*arguments):
 class User:
     def __init__(self, browser, address):
         self.page = page = browser.new_context(viewport=LAPTOP).new_page()
-        self.requests, self.faults = [], []
+        self.requests, self.faults, self.dialogs = [], [], []
         page.on("request", lambda request: self.requests.append(request.url))
         page.on("pageerror", lambda error: self.faults.append(str(error)))
-        page.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda own: own.type == "error" and self.faults.append(own.text))
+        page.on("dialog", lambda dialog: (self.dialogs.append(dialog.message), dialog.accept()))
         page.goto(address)
         page.wait_for_function("() => window.Shiny?.shinyapp?.isConnected()")
 

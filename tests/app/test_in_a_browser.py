@@ -127,6 +127,11 @@ def test_from_upload_to_report_past_bad_input(browser, tmp_path, file):
         user.sees("#summary", "Groups: <script>alert(2)</script> (8), =1+1 (5)")
         page.reload()
         user.sees("#summary", "<img src=x onerror=alert(1)>.inp: 13 animals")
+        assert not user.dialogs
+        page.select_option("#dataset", label="bad.csv")
+        user.sees("#unread", "bad.csv")
+        user.presses("Remove data set")
+        expect(page.locator("#dataset option")).to_have_count(2)
         page.select_option("#dataset", label="walleye.csv")
         user.goes_to("Results", "Plots")
         picture = user.downloads(page.locator("#pictures a").first, tmp_path)

@@ -152,3 +152,28 @@ def test_the_grids_buttons():
     assert grids.notation(without=["p"]) == "S(t)"
     with pytest.raises(rc.RecaptureError, match="whole number"):
         grids.enter("S", "", ["1", "2", "x", "4"])
+
+
+def test_two_stages_are_ranked_apart():
+    open_example(project := Project(), "river.dat")
+    detection = run(project, "fit", {"family": "detection", "notation": "p(t)"})
+    locked = run(project, "fit", {"family": "release", "notation": "S(t)", "lock": "p(t)"})
+    assert locked.result.name == "S(t) p(t) lambda(g)"
+    assert [own.steps for own in project.sets_of(project.datasets[1])] == [(detection,), (locked,)]
+    with pytest.raises(rc.ModelError, match="detection alone"):
+        rc.compare([detection.result, locked.result])
+
+
+def test_a_change_of_c_hat_marks_what_came_before(awkward):
+    derived = run(awkward, "derive", {"expression": "p / 2"}, of=(2,))
+    assert awkward.section_of(derived) is derived.section
+    awkward.datasets[1].choices["c_hat"] = "4.0"
+    assert "for a c-hat of 1" in awkward.section_of(derived).items[0].words
+    again = run(awkward, "derive", {"expression": "p / 2", "c_hat": "4.0"}, of=(2,))
+    errors = [own.section.items[0].values["se"][0] for own in (derived, again)]
+    assert errors[1] == pytest.approx(2 * errors[0])
+
+
+def test_live_dead_histories_are_described_as_their_family_reads_them(reference):
+    (project := Project()).add_files({"a.inp": (reference / "live_dead.inp").read_bytes()})
+    assert "on 8 occasions; 6,978 recaptured" in exports.report(project, ".html").decode()

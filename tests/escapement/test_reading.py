@@ -57,7 +57,7 @@ def test_it_reads_back_and_is_not_replaced(season, tmp_path, name):
 
 def test_a_template_filled_in_by_hand(season, tmp_path):
     rc.write_template(path := tmp_path / "blank.xlsx")
-    with pytest.raises(rc.DataError, match="no table 'surveys' with a row"):
+    with pytest.raises(rc.DataError, match="the table 'surveys' is empty"):
         rc.read_surveys(path)
     book = openpyxl.load_workbook(path)
     for name, table in salmon.tables().items():

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -15,7 +16,9 @@ from recapture.data.histories import Histories
 from recapture.data.live_dead import remarks_on_pairs
 from recapture.data.surveys.layout import TABLE_NAMES, meaning
 from recapture.data.surveys.opening import holds_surveys
+from recapture.engine.checks import as_meant
 from recapture.escapement.specification import FAMILY as ESCAPEMENT
+from recapture.families import family_called
 
 Files = Mapping[str, bytes]
 
@@ -73,6 +76,10 @@ class Dataset:
     def call(self) -> Call:
         return recipes.reading(self._source, self.is_season, self._extra_paths, self.typed)
 
+    def as_read_by(self, family: str) -> Any:
+        """A family says whether histories are in pairs, and what their 2s are."""
+        return self.data if self.is_season else _as_meant(self.data, family)
+
     def read(self) -> "Dataset":
         """The same, with its data or else its problem."""
         folder, own = Path(tempfile.mkdtemp(prefix="recapture-")), self
@@ -103,6 +110,11 @@ class Dataset:
         notes = tuple(self._shortened(own, folder) for own in data.notes)
         source = replace(data.source, name=self._shortened(data.source.name, folder))
         return replace(data, source=source, notes=notes)
+
+
+@lru_cache(maxsize=8)
+def _as_meant(data: Histories, family: str) -> Histories:
+    return as_meant(family_called(family)()._spec, data)
 
 
 def _likely_family(data: Any) -> str:

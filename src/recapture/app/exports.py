@@ -8,11 +8,12 @@ from contextlib import suppress
 from recapture import __version__
 from recapture.app.calls import RC, Name, call, source
 from recapture.app.datasets import Dataset
+from recapture.app.forms import reworded
 from recapture.app.project import MODELS, ModelSet, Project
 from recapture.assessment.comparison import compare
-from recapture.errors import RecaptureError
+from recapture.errors import RecaptureError, listing
 from recapture.output.report import of_results, of_studies, writing
-from recapture.output.report.items import Item, Section
+from recapture.output.report.items import Item, Section, Text
 
 SCRIPT = "analysis.py"
 
@@ -24,13 +25,22 @@ def tests_of(models: ModelSet) -> list[Item]:
 
 def average_of(models: ModelSet) -> list[Item]:
     averaged = compare(models.results, criterion=models.criterion).average()
-    return of_results.named_tables({"averaged": averaged})
+    loose = [
+        own.title for own in models.steps if (own.result.estimates["status"] == "confounded").any()
+    ]
+    is_cut = loose and (averaged["status"] == "confounded").any()
+    why = f"A value that is confounded in {listing(loose)} is not averaged. Remove that to see it."
+    return [*of_results.named_tables({"averaged": averaged}), *([Text(why)] if is_cut else [])]
 
 
 def _of_dataset(project: Project, dataset: Dataset) -> Iterator[Section]:
     sets = project.sets_of(dataset)
     family = sets[0].steps[0].typed["family"] if sets else dataset.choices["family"]
-    yield from writing.about(dataset.data, family)
+    try:
+        data = dataset.as_read_by(family)
+    except RecaptureError:
+        data = dataset.data
+    yield from writing.about(data, family)
     for models in sets:
         first, *others = writing.of_models(models.results, 0.95, models.criterion, models.names)
         further = list[Item]()
@@ -42,7 +52,7 @@ def _of_dataset(project: Project, dataset: Dataset) -> Iterator[Section]:
         yield first
         yield from [Section("Tests and averages", further)] if further else []
         yield from others
-    yield from (own.section for own in project.steps_of(dataset) if own.section)
+    yield from (project.section_of(own) for own in project.steps_of(dataset) if own.section)
 
 
 def report(project: Project, ending: str) -> bytes:
@@ -54,6 +64,7 @@ def report(project: Project, ending: str) -> bytes:
     ]
     sections += [own.section for own in project.steps_of(None) if own.section]
     sections.append(writing.provenance(own.result for own in project.steps.values()))
+    sections = [Section(own.title, list(map(reworded, own.items))) for own in sections]
     return writing.rendered(sections, ending, writing.title_for(own.name for own in datasets))
 
 
@@ -74,23 +85,21 @@ def script(project: Project) -> str:
         for step in project.steps_of(dataset, *MODELS):
             add(step.variable, step.call, step.title)
         for models in (own for own in project.sets_of(dataset) if len(own.steps) > 1):
-            c_hat, ranking = models.c_hat, Name(f"ranking_{models.steps[0].number}")
-            members = [own.variable for own in models.steps]
-            add(
-                ranking,
-                call(
-                    RC,
-                    "compare",
-                    members,
-                    criterion=models.criterion,
-                    c_hat=None if c_hat == 1 else c_hat,
-                ),
-                "Models",
+            ranking, members = (
+                Name(f"ranking_{models.steps[0].number}"),
+                [own.variable for own in models.steps],
             )
-            if models.are_fits:
-                lines.append(f"print({source(ranking)}.tests().to_string())")
-            if not dataset.is_season and all(own.converged for own in models.results):
-                lines.append(f"print({source(ranking)}.average().to_string())")
+            options = {
+                "criterion": models.criterion,
+                "c_hat": models.c_hat if models.c_hat > 1 else None,
+            }
+            with suppress(RecaptureError):  # What these models do not allow is left out.
+                compare(models.results, criterion=models.criterion)
+                add(ranking, call(RC, "compare", members, **options), "Models")
+                if models.are_fits:
+                    lines.append(f"print({source(ranking)}.tests().to_string())")
+                if not dataset.is_season and average_of(models):
+                    lines.append(f"print({source(ranking)}.average().to_string())")
     for step in (own for own in project.steps.values() if own.kind not in MODELS):
         add(step.variable, step.call, step.title)
     return "\n".join([*lines, ""])

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from recapture import entries
 from recapture.errors import RecaptureError
+from recapture.output.report.items import Item, Text
 
 
 class Field(NamedTuple):
@@ -91,6 +93,10 @@ def in_our_words(message: str) -> str:
         return f'the field "{label}"' if label else found[0]
 
     return re.sub(r"--([a-z][a-z-]+)(?: \(\w+= in Python\))?", field, message)
+
+
+def reworded(item: Item) -> Item:
+    return replace(item, words=in_our_words(item.words)) if isinstance(item, Text) else item
 
 
 class Form:

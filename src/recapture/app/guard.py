@@ -1,5 +1,9 @@
 """Keeps the workbench to this computer's own pages, and to files of a stated size."""
 
+import base64
+import hashlib
+import re
+
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -13,14 +17,19 @@ class Guard:
     The first shows in the Host header, and the second in the Origin.
     """
 
-    def __init__(self, app: ASGIApp, port: int) -> None:
+    def __init__(self, app: ASGIApp, port: int, page: str) -> None:
+        """Of scripts inside a page, only those in `page`, which are Shiny's own, may run."""
+        scripts = set(re.findall(r"<script[^>]*>(.*?)</script>", page, re.DOTALL))
+        digests = (base64.b64encode(hashlib.sha256(own.encode()).digest()) for own in scripts)
+        allowed = " ".join(f"'sha256-{own.decode()}'" for own in digests)
         suffix = "" if port == 80 else f":{port}"
         self._app, self._hosts = app, [name + suffix for name in ("127.0.0.1", "localhost")]
         sockets = " ".join(f"ws://{host}" for host in self._hosts)
         self._headers = {
             # Shiny's pages have inline styles, and it compiles conditions from text.
             "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; font-src 'self' "
-            "data:; style-src 'self' 'unsafe-inline'; script-src 'self' 'unsafe-eval'; "
+            "data:; style-src 'self' 'unsafe-inline'; "
+            f"script-src 'self' 'unsafe-eval' {allowed}; "
             f"connect-src 'self' {sockets}; frame-ancestors 'none'; base-uri 'none'",
             "Cross-Origin-Resource-Policy": "same-origin",
             "X-Content-Type-Options": "nosniff",

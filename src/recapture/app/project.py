@@ -148,6 +148,18 @@ class Project:
                 )
         return tuple(found)
 
+    def section_of(self, step: Step) -> Section:
+        """What a step showed, with a warning if c-hat has changed since."""
+        section, dataset = step.section or Section(step.title, []), self.datasets.get(step.dataset)
+        then, now = (
+            float(own.get("c_hat", 1)) for own in (step.typed, dataset.choices if dataset else {})
+        )
+        is_of_fit = step.kind in ("profile", "derive") and self.steps[step.of[0]].kind == "fit"
+        if then == now or not is_of_fit:
+            return section
+        stale = f"This is for a c-hat of {then:g}, and c-hat is now {now:g}. Run it again."
+        return Section(section.title, [*warned([stale]), *section.items])
+
     def has(self, step: Step) -> bool:
         """Whether just the same was run before."""
         own = step.kind, step.dataset, step.of, step.typed
@@ -194,6 +206,6 @@ def _shown(step: Step, result: Any, warnings: list[str]) -> Section:
             *picture("Precision", plots.precision, result),
         ]
     else:
-        items = table("With 95% intervals", result)
+        items = table("Estimates, and any 95% intervals", result)
     said = {getattr(own, "words", "") for own in items}
     return Section(step.title, [*warned(own for own in warnings if own not in said), *items])

@@ -50,7 +50,7 @@ def application(project: Project, runner: Runner, port: int) -> Guard:
             own.server(view)
 
     shiny = App(page, server, static_assets=Path(__file__).parent / "www")
-    return Guard(Starlette(routes=[downloads.route, Mount("/", shiny)]), port)
+    return Guard(Starlette(routes=[downloads.route, Mount("/", shiny)]), port, shiny.ui["html"])  # type: ignore[index]
 
 
 def _listening(port: int | None) -> socket.socket:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,7 +10,7 @@ from shiny import Inputs, reactive, render, ui
 
 from recapture.app.datasets import Dataset
 from recapture.app.downloads import Downloads
-from recapture.app.forms import Field, in_our_words
+from recapture.app.forms import Field, in_our_words, reworded
 from recapture.app.messages import heard, message_of
 from recapture.app.project import Project, Step
 from recapture.app.runner import Job, Runner
@@ -56,9 +55,12 @@ def fields_of(form: str, fields: Fields, typed: Mapping[str, str] | None = None)
     return [one(*own) for own in fields.items()]
 
 
-def button(name: str, label: str, is_main: bool = False) -> Any:
-    style = "btn-primary" if is_main else "btn-outline-secondary"
-    return ui.input_action_button(name, label, class_=f"btn-sm {style}")
+def button(name: str, label: str, is_main: bool = False, question: str | None = None) -> Any:
+    """It acts only if any question is answered yes."""
+    style = (
+        "btn-primary" if is_main else "btn-outline-danger" if question else "btn-outline-secondary"
+    )
+    return ui.input_action_button(name, label, class_=f"btn-sm {style}", data_question=question)
 
 
 def hint(words: str) -> Any:
@@ -174,10 +176,7 @@ class View:
         self.runner.submit(Job(step, label, place))
 
     def html(self, items: Sequence[Item]) -> ui.HTML:
-        ours = (
-            replace(own, words=in_our_words(own.words)) if isinstance(own, Text) else own
-            for own in items
-        )
+        ours = map(reworded, items)
         return ui.HTML("".join(item_html(own, self._downloads.links(own)) for own in ours))
 
     def show(self, name: str, what: Callable[[], tuple[Any, ...] | str]) -> None:
@@ -203,13 +202,14 @@ class View:
         self, name: str, steps: Callable[[], Sequence[Step]], otherwise: str = ""
     ) -> None:
         """What some steps showed, the latest first."""
-        watched = self.watch(steps)
+        watched, c_hat = self.watch(steps), self.choice("c_hat")
 
         def one(step: Step) -> Any:
             remove = ui.tags.button(
                 "Remove", class_="btn btn-link btn-sm", data_remove=str(step.number)
             )
-            items = step.section.items if step.section else []
+            c_hat()
+            items = self.project.section_of(step).items
             return ui.div(ui.h6(step.title, remove), self.html(items), class_="rc-step")
 
         self.output(name, lambda: TagList(*map(one, reversed(watched()))) or hint(otherwise))

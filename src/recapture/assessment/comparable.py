@@ -7,6 +7,7 @@ import numpy as np
 from recapture.components.base import find
 from recapture.components.changing import Changing
 from recapture.components.density import Superpopulation
+from recapture.components.manly_parr import KnownPassage
 from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.errors import ModelError, listing, option
@@ -32,6 +33,8 @@ def _difference(one: Binding, other: Binding) -> str | None:
         return f"they were fitted to different data ({one.given!r} and {other.given!r})"
     if not np.array_equal(one.data.intervals, other.data.intervals):
         return "their data have different intervals"
+    if bool(find(one.spec.parts, KnownPassage)) != bool(find(other.spec.parts, KnownPassage)):
+        return "one is a model of detection alone, whose likelihood leaves out most of the data"
     if one.spec.has_density != other.spec.has_density:
         return "only one has density, and so the likelihood of counts. Add density(jolly-seber)"
     if one.frame.name == other.frame.name and one.frame is not other.frame:

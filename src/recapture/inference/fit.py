@@ -145,6 +145,7 @@ class Fit(Result):
         criterion = f"AICc {self.aicc:.3f}"
         if self.c_hat > 1:
             criterion = f"QAICc {self.qaicc:.3f} (c-hat {self.c_hat:g})"
+        counted = f"{self.n_params} parameter" + "s" * (self.n_params != 1)
         verdict = "" if self.converged else ", NOT CONVERGED"
-        figures = f"-2 log L {-2 * self.loglik:.3f}, {self.n_params} parameters, {criterion}"
+        figures = f"-2 log L {-2 * self.loglik:.3f}, {counted}, {criterion}"
         return [self._title(), figures + verdict]

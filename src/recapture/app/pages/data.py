@@ -7,6 +7,7 @@ from typing import Any
 from shiny import reactive, ui
 
 from recapture.app import forms
+from recapture.app.datasets import Dataset
 from recapture.app.guard import MOST_MEGABYTES
 from recapture.app.opening import EXAMPLES, open_example, open_files
 from recapture.app.view import View, alert, button, fields_of, hint, problems
@@ -55,6 +56,17 @@ def _arrays(season: Surveys) -> list[Item]:
     return [item for name, own in season.arrays().items() for item in table(titles[name], own)]
 
 
+def _described(name: str, dataset: Dataset, family: str) -> Any:
+    data = dataset.as_read_by(family)
+    if name == "summary":
+        return of_data.summary(data)
+    if dataset.is_season:
+        return _arrays(data) if name == "m_array" else []
+    if name == "m_array":
+        return of_data.m_arrays(data)
+    return (of_data.fit_tests if name == "fit_tests" else of_data.classical)(data, family)
+
+
 def server(view: View) -> None:
     project, inputs = view.project, view.inputs
     extras: reactive.Value[dict[str, tuple[str, bytes]]] = reactive.value({})
@@ -98,7 +110,9 @@ def server(view: View) -> None:
             ui.output_ui("extras"),
             ui.div(
                 button("read", "Read again", True),
-                button("discard", "Remove data set"),
+                button(
+                    "discard", "Remove data set", question="Remove it, and any results from it?"
+                ),
                 class_="rc-row",
             ),
         )
@@ -134,19 +148,7 @@ def server(view: View) -> None:
 
         return read
 
-    @view.on("discard")
-    def _ask() -> None:
-        if (dataset := view.dataset()) and (steps := project.steps_of(dataset)):
-            words = f"Remove {dataset.name}, and the {len(steps)} results that rest on it?"
-            choices = ui.modal_button("Keep it", class_="btn-sm"), button("surely", "Remove", True)
-            ui.modal_show(ui.modal(words, footer=ui.TagList(*choices), easy_close=True))
-        else:
-            project.remove_dataset(project.current)
-
-    @view.on("surely")
-    def _remove() -> None:
-        ui.modal_remove()
-        project.remove_dataset(project.current)
+    view.on("discard")(lambda: project.remove_dataset(project.current))
 
     def described(name: str) -> tuple[Any, ...] | str:
         if not (dataset := view.readable()):
@@ -155,17 +157,7 @@ def server(view: View) -> None:
                     "Answer the form and press Read again, or correct the file and open it again."
                 )
             return "Open a file or an example. Then go on to Models, and to Results."
-        if name == "summary":
-            return of_data.summary, dataset.data
-        if dataset.is_season:
-            return (_arrays, dataset.data) if name == "m_array" else "A salmon season has none."
-        if name == "m_array":
-            return of_data.m_arrays, dataset.data
-        return (
-            of_data.fit_tests if name == "fit_tests" else of_data.classical,
-            dataset.data,
-            view.family(),
-        )
+        return _described, name, dataset, view.family()
 
     for name in ("summary", "m_array", "fit_tests", "classical"):
         view.show(name, partial(described, name))

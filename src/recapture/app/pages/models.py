@@ -1,5 +1,6 @@
 """The page on which a list of models is built, and then fitted or sampled."""
 
+import json
 import re
 from functools import partial
 from pathlib import Path
@@ -8,18 +9,15 @@ from typing import Any
 from shiny import reactive, ui
 
 from recapture.app import forms, recipes
-from recapture.app.builders import MOST_MODELS, Menu, menus_for, models_from
+from recapture.app.builders import MOST_MODELS
 from recapture.app.calls import evaluate
 from recapture.app.messages import message_of
-from recapture.app.pages import grid
+from recapture.app.pages import grid, menus
 from recapture.app.project import MODELS
 from recapture.app.view import View, button, distinct, fields_of, hint, problems
 from recapture.errors import RecaptureError
-
-_TERMS = (
-    "t is by time, T a trend, g by group, c by category, and b by earlier capture. "
-    "+ adds effects, and * lets them interact. A parameter with no tick keeps its default."
-)
+from recapture.escapement.specification import FAMILY as ESCAPEMENT
+from recapture.families import family_called
 
 
 def layout() -> Any:
@@ -28,20 +26,15 @@ def layout() -> Any:
         ui.nav_panel("Grid", grid.layout()),
     )
     label = "Models to run, one a line. Type them, or build them on the left."
-    example = "e.g. phi(t) p(.)\nor with a name, Trend: phi(T) p(.)"
     listed = ui.card(
-        ui.input_text_area("list", label, rows=7, placeholder=example, spellcheck="false"),
+        ui.input_text_area("list", label, rows=7, spellcheck="false"),
         ui.output_ui("locking"),
-        ui.tags.details(ui.tags.summary("Fixed cells and links"), *fields_of("model", forms.MODEL)),
-        ui.tags.details(
-            ui.tags.summary("Priors and MCMC settings"),
-            ui.div(*fields_of("mcmc", forms.SAMPLING), class_="rc-fields"),
-        ),
         ui.div(
             ui.output_ui("fitting", inline=True), button("sample", "Sample (MCMC)"), class_="rc-row"
         ),
         problems("run"),
         ui.output_ui("done"),
+        ui.output_ui("settings"),
     )
     return ui.div(ui.div(builders, problems("build")), listed, class_="rc-halves")
 
@@ -50,6 +43,10 @@ def named(line: str) -> tuple[str, str]:
     """A line's name, if it starts with one and a colon; and its notation."""
     found = re.fullmatch(r"([^():]+):(.*)", line)
     return (found[1].strip(), found[2].strip()) if found else ("", line)
+
+
+def _default_of(family: str) -> str:
+    return "BCTSD" if family == ESCAPEMENT else family and str(family_called(family)())
 
 
 def server(view: View) -> None:
@@ -93,8 +90,31 @@ def server(view: View) -> None:
 
     @reactive.effect
     def _restore() -> None:
-        ui.update_text_area("list", value=written())
+        default = _default_of(view.family())
+        example = default and f"e.g. {default}\nor with a name, First: {default}"
+        ui.update_text_area("list", value=written(), placeholder=example)
         project.report("run")
+
+    def fields() -> dict[str, forms.Field]:
+        return {"fix": forms.MODEL["fix"]} if view.family() == ESCAPEMENT else forms.MODEL
+
+    def settings() -> Any:
+        """Like the list, they belong to one data set and family. Any that is in use is in view."""
+        if not (dataset := view.readable()):
+            return None
+        typed = json.loads(dataset.choices.get(f"settings of {view.family()}", '{"seed": "1"}'))
+
+        def panel(title: str, form: str, own: dict[str, forms.Field]) -> Any:
+            is_used = bool((own.keys() & typed.keys()) - {"seed"})
+            inside = ui.div(*fields_of(form, own, typed), class_="rc-fields")
+            return ui.tags.details(ui.tags.summary(title), inside, open=is_used or None)
+
+        return ui.TagList(
+            panel("Fixed cells and links", "model", fields()),
+            panel("Priors and MCMC settings", "mcmc", forms.SAMPLING),
+        )
+
+    view.output("settings", settings)
 
     view.on("list_typed")(lambda: view.choose(f"models of {view.family()}", inputs.list_typed()))
 
@@ -105,7 +125,7 @@ def server(view: View) -> None:
         view.choose(f"models of {view.family()}", "\n".join(dict.fromkeys([*lines(), *models])))
         ui.update_text_area("list", value=written())
 
-    _serve_menus(view, lock, add)
+    menus.server(view, lock, add)
     grid.server(view, lock, add)
 
     def run(kind: str) -> None:
@@ -113,12 +133,9 @@ def server(view: View) -> None:
             raise RecaptureError("Open some data first, on the page Data.")
         if len(lines()) > MOST_MODELS:
             raise RecaptureError(f"There are {len(lines()):,} models; the limit is {MOST_MODELS}.")
-        shared = view.typed("model", forms.MODEL) | {"family": view.family(), "lock": lock()}
-        shared |= view.typed("mcmc", forms.SAMPLING) if kind == "sample" else {}
-        if dataset.is_season and {"link", "conditional"} & set(shared):
-            raise RecaptureError(
-                "A salmon season takes no links, and is not conditional on capture."
-            )
+        shared, sampling = view.typed("model", fields()), view.typed("mcmc", forms.SAMPLING)
+        dataset.choices[f"settings of {view.family()}"] = json.dumps(shared | sampling)
+        shared |= {"family": view.family(), "lock": lock()} | (sampling if kind == "sample" else {})
         for line in lines() or [""]:
             name, notation = named(line)
             typed = {
@@ -141,7 +158,10 @@ def server(view: View) -> None:
 
     def done() -> Any:
         if not finished():
-            return hint("With an empty list, the family's default model is run.")
+            return hint(
+                view.family()
+                and f"What a model leaves out is as in the default: {_default_of(view.family())}"
+            )
         return ui.p(
             f"Finished on this data set: {len(finished())}. ",
             ui.input_action_link("to_results", "See the results"),
@@ -149,52 +169,3 @@ def server(view: View) -> None:
 
     view.output("done", done)
     view.on("to_results")(lambda: ui.update_navset("page", selected="Results"))
-
-
-def _serve_menus(view: View, lock: Any, add: Any) -> None:
-    @reactive.calc
-    def menus() -> list[Menu]:
-        dataset = view.readable()
-        return (
-            menus_for(dataset.data, view.family(), bool(lock()))
-            if dataset and view.family()
-            else []
-        )
-
-    def row(number: int, menu: Menu) -> Any:
-        choices = {own: ". (constant)" if own == "." else own for own in menu.choices}
-        plus = ui.input_checkbox_group(f"plus_{number}", "plus", list(menu.covariates), inline=True)
-        return ui.div(
-            ui.input_checkbox_group(f"menu_{number}", menu.label, choices, inline=True),
-            ui.div(plus, class_="rc-plus") if menu.covariates else None,
-            class_="rc-menu",
-        )
-
-    def shown() -> Any:
-        if not menus():
-            return hint("Open some data first, on the page Data.")
-        words = (
-            "Each variant adds more of the radio tags' data. "
-            if view.family() == "escapement"
-            else ""
-        )
-        rows = (row(*own) for own in enumerate(menus()))
-        return ui.TagList(
-            *rows,
-            button("combine", "Add every combination to the list", True),
-            hint(words + _TERMS),
-        )
-
-    view.output("menus", shown)
-
-    @view.on("combine", "build")
-    def _combine() -> None:
-        ticked = view.inputs
-        add(
-            models_from(
-                [
-                    (own, ticked[f"menu_{i}"](), ticked[f"plus_{i}"]() if own.covariates else ())
-                    for i, own in enumerate(menus())
-                ]
-            )
-        )

@@ -14,13 +14,13 @@ from recapture.errors import RecaptureError
 from recapture.output.report import of_results, of_studies
 from recapture.output.report.items import Item
 
-_OF_FITS = {"aicc": "AICc", "bic": "BIC"}
+_OF_FITS = {"aicc": "(Q)AICc", "bic": "(Q)BIC"}
 _OF_POSTERIORS = {
     "dic": "DIC",
-    "dic_pv": "DIC with pV",
+    "dic_pv": "DIC, pV",
     "waic": "WAIC",
     "loo": "LOO",
-    "bayes": "Bayes factors",
+    "bayes": "Bayes",
 }
 _NONE_YET = "There are no results yet. Fit or sample some models on the page Models."
 
@@ -194,7 +194,11 @@ def _serve_steps(view: View, models: Any, step: Any, kind: Any) -> None:
         area = ui.div(
             *fields_of("area", forms.AREA), button("area", "Area under the curve"), class_="rc-row"
         )
-        last = ui.div(*row, button("drop", "Remove this model"), class_="rc-row")
+        last = ui.div(
+            *row,
+            button("drop", "Remove this model", question="Remove this model, and its checks?"),
+            class_="rc-row",
+        )
         return ui.TagList(area if family == "escapement" else None, last) if method else None
 
     view.output("further", further)

@@ -20,8 +20,21 @@ document.addEventListener("change", ({ target }) => {
   if (target.matches("#dataset, #family, #set, #model")) send(`${target.id}_picked`, target.value);
 });
 
-document.addEventListener("click", ({ target }) => {
-  if (target.dataset.remove) send("remove", target.dataset.remove);
+let awaited = null; // where the answer to the last button will appear
+const answers = { derive: "derived", profile: "derived", area: "derived", anodev: "studied", paired: "studied" };
+
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("button");
+  if (!button) return;
+  if (button.dataset.question && !confirm(button.dataset.question)) event.stopPropagation();
+  if (button.dataset.remove) send("remove", button.dataset.remove);
+  awaited = answers[button.id];
+}, true);
+
+$(document).on("shiny:value", ({ name }) => {
+  if (name !== awaited) return;
+  awaited = null;
+  setTimeout(() => document.querySelector(`#${name} .rc-step`)?.scrollIntoView({ block: "nearest" }), 200);
 });
 
 // The server refuses these too, but only once they are on their way.

@@ -47,6 +47,8 @@ def open_tables(source: Season, notes: list[str]) -> tuple[str, dict[str, Sheet]
         except NoRowsError:  # Any survey may be absent.
             continue
         notes += sheets[table].notes
+    if "surveys" in titles and "surveys" not in sheets:
+        raise DataError(f"{name}: the table 'surveys' is empty. Give it a row for each survey day.")
     if "surveys" not in sheets:
         raise DataError(
             f"{name}: there is no table 'surveys' with a row for each day of each survey. "

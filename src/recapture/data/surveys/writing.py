@@ -14,8 +14,8 @@ from recapture.data.surveys.season import Surveys
 from recapture.errors import DataError
 
 _HELP = {
-    "all": "Write dates as 2024-09-21. Leave a table empty if there was no such survey. Sex is M "
-    "or F; leave it out everywhere to pool the sexes. Other columns may be added.",
+    "all": "Write dates as 2024-09-21. Leave a table empty if there was no such survey. Sex is M, "
+    "F or J; leave it out everywhere to pool the sexes. Other columns may be added.",
     "surveys": "A row for each day of each survey, even if it found nothing. The survey is "
     "capture, snorkel or carcass.",
     "captures": "A row for each fish caught in the pool, new or recaptured. Removed is yes if it "

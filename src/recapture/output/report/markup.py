@@ -10,6 +10,7 @@ import pandas as pd
 from recapture.output.report.items import Item, Picture, Section, Table, Text
 
 _MOST_ROWS = 400
+_LONG = 24  # characters, beyond which a cell may wrap
 _PIXELS_AN_INCH = 88
 
 
@@ -38,7 +39,11 @@ def _picture(item: Picture) -> str:
 
 def _table(item: Table) -> str:
     values = item.values
-    kinds = [' class="rc-number"' * pd.api.types.is_numeric_dtype(own) for own in values.dtypes]
+    is_numeric = map(pd.api.types.is_numeric_dtype, values.dtypes)
+    kinds = [
+        ' class="rc-number"' if is_number else ' class="rc-long"' * (max(map(len, own)) > _LONG)
+        for is_number, own in zip(is_numeric, item.shown.values(), strict=True)
+    ]
 
     def cells(tag: str, words: Sequence[str]) -> str:
         return "".join(f"<{tag}{k}>{escape(w)}</{tag}>" for k, w in zip(kinds, words, strict=True))

@@ -11,6 +11,8 @@ from recapture.assessment.comparison import Comparison
 from recapture.errors import ModelError
 from recapture.escapement.comparison import EscapementComparison, side_by_side
 from recapture.escapement.posterior import EscapementPosterior
+from recapture.families import SITE_FAMILIES
+from recapture.inference.bayes.posterior import Posterior
 from recapture.output.report.items import Item, Section, from_parts, picture, table, warned
 from recapture.output.report.of_results import named_tables, through_the_season
 from recapture.planning import allocation
@@ -41,7 +43,8 @@ def ranking(
     if names:
         rows.insert(0, "name", [names.get(comparison.fits[own].name, "") for own in rows.index])
     note = "Best first. A delta under 2 is about as good as the best; weights sum to 1."
-    return Section("Models", [*warned(comparison.warnings), *table("Ranking", rows, formats, note)])
+    title = "Models" + " (sampled)" * isinstance(comparison.best, Posterior)
+    return Section(title, [*warned(comparison.warnings), *table("Ranking", rows, formats, note)])
 
 
 def sequence(tests: SequentialTests) -> Section:
@@ -82,7 +85,8 @@ def in_sets(results: Sequence[Any]) -> list[list[Any]]:
             check([other, result])
         except ModelError:
             return False
-        return True
+        # The two number their sites differently, so their estimates cannot be averaged.
+        return bool((result.model.family in SITE_FAMILIES) == (other.model.family in SITE_FAMILIES))
 
     sets: list[list[Any]] = []
     for result in results:

@@ -19,6 +19,7 @@ from recapture.data.surveys.season import Surveys
 from recapture.errors import DataError, ModelError, RecaptureError
 from recapture.escapement.checking import SurveyCheck
 from recapture.files import refuse_to_replace
+from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.bayes.sampled import Sampled
 from recapture.inference.estimated import Estimated
 from recapture.inference.estimates import joined
@@ -131,9 +132,10 @@ def of_models(
 def of_model(
     result: Any, estimates: list[Any], level: float, is_drawn: bool, name: str | None = None
 ) -> Section:
+    how = " (sampled)" * isinstance(result, Posterior)
     items = [*estimates, *(of_results.pictures(result, level) if is_drawn else ())]
     items += of_results.diagnostics(result) if is_drawn and isinstance(result, Sampled) else []
-    return Section(f"Model {name or result.name}", [*items, *of_results.details(result)])
+    return Section(f"Model {name or result.name}{how}", [*items, *of_results.details(result)])
 
 
 def section_of(result: Any) -> Section:
@@ -207,7 +209,9 @@ def csv_bytes(values: pd.DataFrame) -> bytes:
 def _workbook(sections: list[Section], tables: list[tuple[str, Table]]) -> bytes:
     sheets, contents = {}, []
     for number, (section, item) in enumerate(tables, 1):
-        words = re.sub(r"[^\w -]", "", re.split("[,:]", item.title)[0])
+        model = section.partition("Model ")[2]
+        title = item.title.split()[0] + f" {model}" if model else re.split("[,:]", item.title)[0]
+        words = re.sub(r"[^\w ().+-]", "", title.replace("*", "x"))
         name = f"{number} {words}"[:_LONGEST_SHEET_NAME].strip()
         sheets[name] = item.values
         contents.append((name, section, item.title))
