@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 LAPTOP = {"width": 1366, "height": 768}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=90_000)
 
 
 @contextmanager

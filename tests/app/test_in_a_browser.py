@@ -11,6 +11,13 @@ from browser import User, workbench
 from playwright.sync_api import expect
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+DROP = """([name, text, size]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    if (size) Object.defineProperty(dataTransfer.files[0], "size", { value: size });
+    const event = new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true });
+    document.querySelector("nav").dispatchEvent(event);
+}"""
 
 
 def edit_grid(user, parameter, pattern, first_cell=None):
@@ -115,8 +122,10 @@ def test_from_upload_to_report_past_bad_input(browser, tmp_path, file):
         user.goes_to("Models")
         user.sees("#problems_run", "cancelled")
 
-        user.opens(file("ch,freq\n101,3\n111,two\n", "bad.csv"))
+        page.evaluate(DROP, ["bad.csv", "ch,freq\n101,3\n111,two\n", 0])
         user.sees("#unread", "bad.csv, line 3")
+        page.evaluate(DROP, ["huge.csv", "", 10**9])
+        user.sees("#problems_open", "huge.csv is over 200 MB")
         user.opens(
             file("110 5 1 0.5;\n101 2 3 1.5;\n011 1 1 2.5;\n", "<img src=x onerror=alert(1)>.inp")
         )

@@ -3,17 +3,21 @@
 import ast
 import io
 import json
+import math
 import runpy
 import zipfile
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 import recapture as rc
 from recapture.app import builders, exports, forms, saving
 from recapture.app.opening import EXAMPLES, open_example
-from recapture.app.project import Project, Step
+from recapture.app.project import Project
+from recapture.app.steps import Step
+from recapture.output.report.items import Section, table
 
 NAMES = ("<script>alert(1)</script>", "=1+1", "$x_", 'it\'s """ \\')
 
@@ -21,7 +25,7 @@ NAMES = ("<script>alert(1)</script>", "=1+1", "$x_", 'it\'s """ \\')
 def run(project, kind, typed, of=(), has_data=True):
     number = project.next_number()
     project.run(Step(number, kind, typed.get("name", kind), typed, project.current * has_data, of))
-    return project.steps[number]
+    return project.steps.get(number)
 
 
 @pytest.fixture
@@ -74,6 +78,7 @@ def edited(content, edit):
         (lambda index: index["steps"][0].update(kind="__import__"), "not a whole project"),
         (lambda index: index["steps"][0]["typed"].update(family="load"), "no family 'load'"),
         (lambda index: index["datasets"][0].update(files={}), "not a whole project"),
+        (lambda index: index["datasets"][0]["choices"].update(family="new"), "no family 'new'"),
     ],
 )
 def test_a_damaged_project_adds_nothing(awkward, edit, message):
@@ -172,8 +177,36 @@ def test_a_change_of_c_hat_marks_what_came_before(awkward):
     again = run(awkward, "derive", {"expression": "p / 2", "c_hat": "4.0"}, of=(2,))
     errors = [own.section.items[0].values["se"][0] for own in (derived, again)]
     assert errors[1] == pytest.approx(2 * errors[0])
+    assert "inflated_2 = model_2.with_c_hat(4.0)" in exports.script(awkward)
 
 
 def test_live_dead_histories_are_described_as_their_family_reads_them(reference):
     (project := Project()).add_files({"a.inp": (reference / "live_dead.inp").read_bytes()})
     assert "on 8 occasions; 6,978 recaptured" in exports.report(project, ".html").decode()
+
+
+def test_a_model_counts_once_under_its_latest_name(awkward):
+    assert not run(awkward, "fit", {"family": "cjs", "notation": "phi(g) p(.)", "name": "Groups"})
+    run(awkward, "fit", {"family": "cjs", "notation": "phi(.)"})
+    (models,) = awkward.sets_of(awkward.datasets[1])
+    assert models.names == ["Groups", ""]
+    assert exports.tests_of(models)[0].values["general"].tolist() == ["Groups"]
+
+
+def test_a_reading_is_kept_for_a_model_that_is_waiting():
+    open_example(project := Project(), "birds.csv")
+    project.claim(Step(9, "fit", "", {"family": "cjs"}, dataset=1))
+    project.read_again(first := project.datasets[1], {"intervals": "2,2,2,2,2,2"}, {})
+    assert project.datasets[1] is first and len(project.datasets) == 2
+
+
+def test_reopening_keeps_the_reading_and_infinite_values():
+    (project := Project()).add_files({"a.csv": b"ch,freq\n1010,9\n1100,4\n1000,9\n1011,2\n0010,5"})
+    run(project, "fit", {"family": "burnham", "notation": "F(1)"})
+    section = Section(
+        "", table("", pd.DataFrame({"a": [math.inf, None, -math.inf], "b": ["x", None, "y"]}))
+    )
+    project.add(Step(3, "derive", "", {"expression": "S"}, 1, (2,), section=section))
+    saving.open_into(again := Project(), saving.saved(project), "p")
+    assert again.datasets[1].data.occasions == 4
+    assert again.steps[3].section.items[0].values["a"].equals(section.items[0].values["a"])

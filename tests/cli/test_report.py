@@ -50,9 +50,23 @@ def test_marked_estimates_are_explained(dipper, tmp_path):
 
 @pytest.mark.parametrize(
     ("target", "message"),
-    [("data.csv", "is the input"), ("a.pdf", "ends in"), ("no/a.html", "no folder")],
+    [("data.csv", "is not a report"), ("a.pdf", "ends in"), ("no/a.html", "no folder")],
 )
 def test_a_bad_target_is_refused_before_any_work(run, target, message):
     Path("data.csv").write_text("not histories")
     assert message in run(f"fit data.csv cjs --report {target}", code=2).err
     assert Path("data.csv").read_text() == "not histories"
+
+
+def test_a_checks_report_follows_its_options_and_replaces_a_report(run, reference):
+    line = "check {} cjs --replicates 5 --seed 1 --history 1100000 --report r.xlsx --json"
+    for yates in ("--yates", "--no-yates"):
+        printed = run(f"{line} {yates}", reference / "dipper.csv").json
+        sheets = {
+            name.partition(" ")[2]: own for name, own in pd.read_excel("r.xlsx", None).items()
+        }
+        overall = printed["contingency_tests"]["summary"][-1]["statistic"]
+        assert sheets["Contingency tests"]["statistic"].iloc[-1] == pytest.approx(overall)
+    assert sheets["Expected counts"]["expected"][0] == pytest.approx(
+        printed["expected"][0]["expected"]
+    )

@@ -128,3 +128,9 @@ def test_the_simulated_example_is_of_the_burman_rivers_size(request):
     facts = season._facts()
     assert (facts["days"], facts["surveys"]["capture"], facts["radio_tags"]) == (48, 19, 108)
     assert (facts["marked"], facts["carcasses"]) == pytest.approx((1180, 300), rel=0.15)
+
+
+def test_without_a_seine_every_fish_has_moved_by_the_last_swim():
+    binding, _ = prepared(without=["captures", "carcasses", "radio"])
+    assert binding.pool_end == salmon.SWUM[-1]  # which counts from 0
+    assert not binding.surveys.sexes and not binding.notes

@@ -9,17 +9,22 @@ from recapture import __version__
 from recapture.app.calls import RC, Name, call, source
 from recapture.app.datasets import Dataset
 from recapture.app.forms import reworded
-from recapture.app.project import MODELS, ModelSet, Project
+from recapture.app.project import Project
+from recapture.app.steps import MODELS, ModelSet
 from recapture.assessment.comparison import compare
 from recapture.errors import RecaptureError, listing
-from recapture.output.report import of_results, of_studies, writing
+from recapture.output.report import of_results, writing
 from recapture.output.report.items import Item, Section, Text
 
 SCRIPT = "analysis.py"
 
 
 def tests_of(models: ModelSet) -> list[Item]:
-    tests = of_studies.renamed(compare(models.results).tests(), models.names)
+    tests, names = (
+        compare(models.results).tests(),
+        {own.result.name: own.title for own in models.steps},
+    )
+    tests = tests.assign(**{side: tests[side].map(names) for side in ("reduced", "general")})
     return of_results.named_tables({"tests": tests})
 
 
@@ -84,6 +89,12 @@ def script(project: Project) -> str:
         add(dataset.variable, dataset.call, dataset.name)
         for step in project.steps_of(dataset, *MODELS):
             add(step.variable, step.call, step.title)
+            if step.kind == "fit" and (c_hat := float(dataset.choices.get("c_hat", 1))) > 1:
+                add(
+                    Name(f"inflated_{step.number}"),
+                    call(step.variable, "with_c_hat", c_hat),
+                    step.title,
+                )
         for models in (own for own in project.sets_of(dataset) if len(own.steps) > 1):
             ranking, members = (
                 Name(f"ranking_{models.steps[0].number}"),

@@ -1,77 +1,18 @@
 """All the user's work. It belongs to the server, so reloading the page loses none of it."""
 
+import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from recapture import plots
-from recapture.app.calls import Call, Name, evaluate
+from recapture.app.calls import evaluate
 from recapture.app.datasets import Dataset, Files, is_one_season
 from recapture.app.messages import heard
-from recapture.app.recipes import RECIPES
-from recapture.inference.fit import Fit
-from recapture.output.report import of_studies, writing
-from recapture.output.report.items import Section, picture, table, warned
-from recapture.planning.precision import FORMATS
-
-MODELS = ("fit", "sample")
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One thing that was run. A model keeps its `result`, and any other step what it showed."""
-
-    number: int
-    kind: str
-    title: str
-    typed: Mapping[str, str]
-    dataset: int = 0
-    of: tuple[int, ...] = ()  # earlier steps
-    result: Any = field(default=None, repr=False)
-    section: Section | None = None
-
-    @property
-    def variable(self) -> Name:
-        return Name(f"{'model' if self.kind in MODELS else self.kind}_{self.number}")
-
-    @property
-    def call(self) -> Call:
-        earlier = [Name(f"model_{own}") for own in self.of]
-        return RECIPES[self.kind](self.typed, Name(f"data_{self.dataset}"), earlier)
-
-
-@dataclass(frozen=True)
-class ModelSet:
-    """Models that can be compared, and how."""
-
-    steps: tuple[Step, ...]
-    c_hat: float = 1.0
-    criterion: str | None = None
-
-    @property
-    def are_fits(self) -> bool:
-        return self.steps[0].kind == "fit"
-
-    def result_of(self, step: Step) -> Any:
-        return _inflated(step.result, self.c_hat) if self.c_hat != 1 else step.result
-
-    @property
-    def results(self) -> list[Any]:
-        return list(map(self.result_of, self.steps))
-
-    @property
-    def names(self) -> dict[str, str]:
-        return {own.result.name: own.title for own in self.steps if own.typed.get("name")}
-
-
-@lru_cache(maxsize=256)
-def _inflated(fit: Fit, c_hat: float) -> Fit:
-    return fit.with_c_hat(c_hat)
+from recapture.app.steps import MODELS, ModelSet, Step, shown
+from recapture.output.report import of_studies
+from recapture.output.report.items import Section, warned
 
 
 class Project:
@@ -82,6 +23,7 @@ class Project:
         self.steps: dict[int, Step] = {}
         self.problems: dict[str, list[str]] = {}  # by their place on the pages
         self.current = self.version = 0
+        self._lock, self._claimed = threading.RLock(), set[int]()
         self.next_number: Callable[[], int] = count(1).__next__
 
     def changed(self) -> None:
@@ -89,15 +31,17 @@ class Project:
 
     def report(self, place: str, *messages: str) -> None:
         """With no messages, it clears the place."""
-        earlier = self.problems.get(place, []) if messages else []
-        self.problems = self.problems | {place: [*earlier, *messages]}
+        with self._lock:
+            earlier = self.problems.get(place, []) if messages else []
+            self.problems = self.problems | {place: [*earlier, *messages]}
         self.changed()
 
     def keep(self, dataset: Dataset) -> None:
-        others = {own.name for own in self.datasets.values() if own.number != dataset.number}
-        names = (dataset.name if i == 1 else f"{dataset.name} ({i})" for i in count(1))
-        named = replace(dataset, name=next(own for own in names if own not in others))
-        self.datasets, self.current = self.datasets | {dataset.number: named}, dataset.number
+        with self._lock:
+            others = {own.name for own in self.datasets.values() if own.number != dataset.number}
+            names = (dataset.name if i == 1 else f"{dataset.name} ({i})" for i in count(1))
+            named = replace(dataset, name=next(own for own in names if own not in others))
+            self.datasets, self.current = self.datasets | {dataset.number: named}, dataset.number
         self.changed()
 
     def add_files(self, files: Files, name: str | None = None, family: str | None = None) -> None:
@@ -114,17 +58,21 @@ class Project:
         again = replace(dataset, typed=typed, extras=extras, choices=dict(dataset.choices)).read()
         if again.problem and dataset.data is not None:
             return again.problem
-        self.keep(replace(again, number=self.next_number()) if self.steps_of(dataset) else again)
+        self.keep(
+            replace(again, number=self.next_number()) if dataset.number in self._claimed else again
+        )
         return ""
 
     def remove_dataset(self, number: int) -> None:
-        self.steps = {n: own for n, own in self.steps.items() if own.dataset != number}
-        self.datasets = {n: own for n, own in self.datasets.items() if n != number}
-        self.current = next(reversed(self.datasets), 0)
+        with self._lock:
+            self.steps = {n: own for n, own in self.steps.items() if own.dataset != number}
+            self.datasets = {n: own for n, own in self.datasets.items() if n != number}
+            self.current = next(reversed(self.datasets), 0)
         self.changed()
 
     def remove_step(self, number: int) -> None:
-        self.steps = {n: own for n, own in self.steps.items() if number not in (n, *own.of)}
+        with self._lock:
+            self.steps = {n: own for n, own in self.steps.items() if number not in (n, *own.of)}
         self.changed()
 
     def steps_of(self, dataset: Dataset | None, *kinds: str) -> tuple[Step, ...]:
@@ -149,25 +97,28 @@ class Project:
         return tuple(found)
 
     def section_of(self, step: Step) -> Section:
-        """What a step showed, with a warning if c-hat has changed since."""
+        """What a step showed, with a warning if that is not for the present c-hat."""
         section, dataset = step.section or Section(step.title, []), self.datasets.get(step.dataset)
         then, now = (
             float(own.get("c_hat", 1)) for own in (step.typed, dataset.choices if dataset else {})
         )
-        is_of_fit = step.kind in ("profile", "derive") and self.steps[step.of[0]].kind == "fit"
-        if then == now or not is_of_fit:
+        of_fit = (
+            step.kind in ("profile", "derive") and self.steps.get(step.of[0], step).kind == "fit"
+        )
+        if then == now or not (of_fit or step.kind in ("anodev", "paired")):
             return section
         stale = f"This is for a c-hat of {then:g}, and c-hat is now {now:g}. Run it again."
+        stale = stale if of_fit else "These tests take no account of c-hat."
         return Section(section.title, [*warned([stale]), *section.items])
 
-    def has(self, step: Step) -> bool:
-        """Whether just the same was run before."""
-        own = step.kind, step.dataset, step.of, step.typed
-        return any((s.kind, s.dataset, s.of, s.typed) == own for s in self.steps.values())
+    def claim(self, step: Step) -> None:
+        """From when a step is asked for, its data set keeps its reading."""
+        self._claimed.add(step.dataset)
 
     def run(self, step: Step) -> None:
         """It is dropped if what it rests on is removed meanwhile."""
-        if self.has(step) or not self._stands(step):
+        self.claim(step)
+        if not self._is_new(step):
             return
         scope = {own.variable.identifier: own.data for own in self.datasets.values()}
         scope |= {own.variable.identifier: own.result for own in self.steps.values()}
@@ -177,15 +128,27 @@ class Project:
             result.estimates  # noqa: B018  (Worked out here, so that the page need not wait.)
             done = replace(step, result=result, title=step.title or result.name)
         else:
-            done = replace(step, section=_shown(step, result, warnings))
-        if self._stands(step):
-            self.add(done)
+            done = replace(step, section=shown(step, result, warnings))
+        with self._lock:
+            if self._is_new(done):
+                self.add(done)
 
-    def _stands(self, step: Step) -> bool:
-        return step.dataset in (0, *self.datasets) and set(step.of) <= set(self.steps)
+    def _is_new(self, step: Step) -> bool:
+        """A model that came twice would weigh double, so a repeat only passes on its name."""
+        with self._lock:
+            earlier = next((own for own in self.steps.values() if own.repeats(step)), None)
+            if earlier and (name := step.typed.get("name")) and name != earlier.title:
+                self.add(replace(earlier, title=name, typed={**earlier.typed, "name": name}))
+            return (
+                not earlier
+                and step.dataset in (0, *self.datasets)
+                and set(step.of) <= set(self.steps)
+            )
 
     def add(self, step: Step) -> None:
-        self.steps = self.steps | {step.number: step}
+        self.claim(step)
+        with self._lock:
+            self.steps = self.steps | {step.number: step}
         self.changed()
 
 
@@ -195,17 +158,3 @@ def _comparable(steps: tuple[Step, ...]) -> list[tuple[Step, ...]]:
     return [
         tuple(by_result[own] for own in members) for members in of_studies.in_sets(list(by_result))
     ]
-
-
-def _shown(step: Step, result: Any, warnings: list[str]) -> Section:
-    if not isinstance(result, pd.DataFrame):
-        items = writing.section_of(result).items
-    elif step.kind == "power":
-        items = [
-            *table("Expected estimates and errors", result, FORMATS),
-            *picture("Precision", plots.precision, result),
-        ]
-    else:
-        items = table("Estimates, and any 95% intervals", result)
-    said = {getattr(own, "words", "") for own in items}
-    return Section(step.title, [*warned(own for own in warnings if own not in said), *items])

@@ -5,7 +5,8 @@ from collections import deque
 from typing import NamedTuple
 
 from recapture.app.messages import message_of
-from recapture.app.project import Project, Step
+from recapture.app.project import Project
+from recapture.app.steps import Step
 from recapture.progress import WATCHER, Cancelled, Watcher
 
 
@@ -30,6 +31,7 @@ class Runner:
         self._thread: threading.Thread | None = None
 
     def submit(self, job: Job) -> None:
+        self._project.claim(job.step)
         with self._lock:
             self._waiting.append(job)
             if self._thread is None:

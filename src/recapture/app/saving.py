@@ -2,7 +2,9 @@
 
 import io
 import json
+import math
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +12,11 @@ import pandas as pd
 
 from recapture.app import forms
 from recapture.app.datasets import Dataset
-from recapture.app.project import MODELS, Project, Step
+from recapture.app.project import Project
+from recapture.app.steps import MODELS, Step
 from recapture.errors import DataError, RecaptureError
+from recapture.escapement.specification import FAMILY as ESCAPEMENT
+from recapture.families import family_called
 from recapture.files import PROJECT_INDEX
 from recapture.output import storage
 from recapture.output.documents import dumps
@@ -51,7 +56,7 @@ def saved(project: Project) -> bytes:
                 return {"kind": "text", "words": item.words, "is_warning": item.is_warning}
             values = item.values.astype(object).where(item.values.notna(), None)
             facts = {"kind": "table", "title": item.title, "note": item.note, "shown": item.shown}
-            return facts | {"rows": values.to_numpy().tolist()}
+            return facts | {"rows": [list(map(_cell, row)) for row in values.to_numpy().tolist()]}
 
         def of_dataset(own: Dataset) -> Facts:
             facts = {name: getattr(own, name) for name in ("number", "name", "typed", "choices")}
@@ -120,8 +125,7 @@ def _contents(archive: zipfile.ZipFile, project: Project) -> tuple[list[Dataset]
         for own in index["datasets"]
     ]
     for own in datasets:
-        if not 1 <= float(own.choices.get("c_hat", 1)) < float("inf"):
-            raise ValueError("its c-hat is out of range")
+        _check_choices(own)
     has_results = _RESULTS in archive.namelist()
     results = list(storage.unpacked(archive.read(_RESULTS))) if has_results else []
     steps = []
@@ -148,13 +152,38 @@ def _contents(archive: zipfile.ZipFile, project: Project) -> tuple[list[Dataset]
                     section=Section(step.title, [_item(own, archive) for own in facts["items"]]),
                 )
             )
-    # A file that a later release reads otherwise must not part a model from its data.
-    of_models = {own.dataset: own.result.data for own in steps if own.kind in MODELS}
-    datasets = [
-        replace(own, data=of_models[own.number], problem="") if own.number in of_models else own
-        for own in datasets
-    ]
-    return datasets, steps
+    return [_with_its_models(own, steps) for own in datasets], steps
+
+
+def _with_its_models(dataset: Dataset, steps: list[Step]) -> Dataset:
+    """If a later release reads the file otherwise, the data are those that the models were of."""
+    for step in (own for own in steps if own.kind in MODELS and own.dataset == dataset.number):
+        theirs = step.result.data
+        with suppress(RecaptureError):
+            ours = dataset.data and dataset.as_read_by(step.typed["family"])
+            mark = "_fingerprint" if dataset.is_season else "fingerprint"
+            if ours and getattr(ours, mark) == getattr(theirs, mark):
+                return dataset
+        return replace(dataset, data=theirs, problem="")
+    return dataset
+
+
+def _check_choices(dataset: Dataset) -> None:
+    """The pages take these on trust."""
+    choices = dataset.choices
+    if dataset.data and not dataset.is_season:
+        family_called(choices["family"])
+    elif dataset.data and choices["family"] != ESCAPEMENT:
+        raise ValueError("a season has another family")
+    if not 1 <= float(choices.get("c_hat", 1)) < math.inf:
+        raise ValueError("its c-hat is out of range")
+    for key in (own for own in choices if own.startswith("settings of ")):
+        choices[key] = json.dumps(_words(json.loads(choices[key])))
+
+
+def _cell(value: Any) -> Any:
+    """JSON has no infinity."""
+    return {"infinite": math.copysign(1, value)} if value in (math.inf, -math.inf) else value
 
 
 def _item(facts: Facts, archive: zipfile.ZipFile) -> Item:
@@ -163,5 +192,9 @@ def _item(facts: Facts, archive: zipfile.ZipFile) -> Item:
     if facts["kind"] == "text":
         return Text(str(facts["words"]), bool(facts["is_warning"]))
     shown = {name: list(map(str, cells)) for name, cells in facts["shown"].items()}
-    values = pd.DataFrame(facts["rows"], columns=list(shown)).convert_dtypes()
+    rows = [
+        [own["infinite"] * math.inf if isinstance(own, dict) else own for own in row]
+        for row in facts["rows"]
+    ]
+    values = pd.DataFrame(rows, columns=list(shown)).infer_objects()
     return Table(str(facts["title"]), values, shown, str(facts["note"]))

@@ -12,8 +12,9 @@ from recapture.app.datasets import Dataset
 from recapture.app.downloads import Downloads
 from recapture.app.forms import Field, in_our_words, reworded
 from recapture.app.messages import heard, message_of
-from recapture.app.project import Project, Step
+from recapture.app.project import Project
 from recapture.app.runner import Job, Runner
+from recapture.app.steps import Step
 from recapture.output.report.items import Item, Text, warned
 from recapture.output.report.markup import item_html
 

@@ -81,12 +81,12 @@ class Requests:
     reports: ReportFiles = None
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 
-    def check(self, inputs: Sequence[Path]) -> None:
+    def check(self) -> None:
         """Refuse what can be refused before a long run."""
         from recapture.levels import critical_value
 
         critical_value(self.level)
-        check_reports(self.reports, inputs)
+        check_reports(self.reports)
         if self.save:
             from recapture.output.storage import check_target
 

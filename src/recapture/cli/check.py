@@ -17,7 +17,7 @@ from recapture.cli.options import (
     expands_options,
     valued,
 )
-from recapture.cli.reporting import ReportFiles, check_reports, write_plainly
+from recapture.cli.reporting import ReportFiles, check_reports, write_check
 from recapture.cli.sample import Sampling
 from recapture.errors import RecaptureError
 
@@ -59,7 +59,7 @@ def check(
     from recapture.output.documents import check_document
     from recapture.output.results import table_text
 
-    check_reports(reports, data_options.files(file))
+    check_reports(reports)
     if reports and not replicates:
         raise RecaptureError(
             "--report needs a model and its replicates, so leave out --replicates 0."
@@ -107,4 +107,4 @@ def check(
         print(
             "\n\n".join([*texts, checked._text(), *(table_text(*item) for item in tables.items())])
         )
-    write_plainly(reports, [result, checked])
+    write_check(reports, checked, tables, yates)

@@ -14,7 +14,7 @@ def describe(
     file: File, *, data_options: DataOptions, reports: ReportFiles = None, as_json: Json = False
 ) -> None:
     """Show what was read: animals, occasions, groups and the m-array. Or show saved results."""
-    check_reports(reports, data_options.files(file))
+    check_reports(reports)
     if is_saved(file):
         from recapture.output.storage import load
 

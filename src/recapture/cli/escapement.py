@@ -10,7 +10,7 @@ import typer
 from recapture.cli.analysis import Requests
 from recapture.cli.console import print_json, warn
 from recapture.cli.options import DataOptions, ModelOptions, valued
-from recapture.cli.reporting import write_plainly, write_reports
+from recapture.cli.reporting import write_check, write_reports
 from recapture.entries import numbers, pairs
 from recapture.errors import RecaptureError
 
@@ -100,10 +100,14 @@ def report(
     if requests.save:
         save(posteriors if len(posteriors) > 1 else posteriors[0], requests.save)
     level, is_whole = requests.level, requests.show_all or requests.as_json
-    estimated = []
+    estimated, slips = [], []
     for own in posteriors if is_whole else posteriors[-1:]:
         parts = [own.predict(level=level) if is_whole else own._of_season(level)]
-        parts += [own.derive(expression, level=level) for expression in requests.derive or ()]
+        for expression in requests.derive or ():
+            try:
+                parts.append(own.derive(expression, level=level))
+            except RecaptureError as error:  # A slip here should not cost minutes of sampling.
+                slips.append(error)
         if agency:
             area = own.area_under_curve(agency.efficiency, agency.life, level=level)
             parts.append(area.assign(parameter="auc_as_given"))
@@ -118,6 +122,8 @@ def report(
         print("\n\n".join([*texts, *(season_text(*own, level) for own in estimated)]))
     if requests.reports:
         _write_reports(posteriors, comparison, dict(estimated), requests)
+    if slips:
+        raise slips[0]
 
 
 def _write_reports(
@@ -132,7 +138,11 @@ def _write_reports(
         rows = printed.get(own)
         if rows is not None and "time" in rows:  # The days have a table of their own.
             rows = rows[rows["time"].isna()].drop(columns=["time", "date"])
-        sections.append(of_model(own, of_results.estimates(own, level, rows), level, own is last))
+        sections.append(
+            of_model(
+                own, of_results.estimates(own, level, rows), level, own is last or requests.show_all
+            )
+        )
     write_reports(requests.reports or (), sections, posteriors, last, level)
 
 
@@ -149,7 +159,7 @@ def check(
         print_json(season_check_document(checked))
     else:
         print(checked._text())
-    write_plainly(reports, [posterior, checked])
+    write_check(reports, checked, {})
 
 
 def describe(surveys: "Surveys", as_json: bool) -> None:

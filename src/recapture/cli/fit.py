@@ -49,7 +49,7 @@ def fit(
     from recapture.output.tables import closed_form_tables
     from recapture.studies.model_sets import fit_all
 
-    requests.check(data_options.files(file))
+    requests.check()
     criterion = criterion_called(criterion, OF_FITS)
     data, built = prepared(file, family, models, data_options, model_options, conditional)
     if studies.is_wanted(family, models, c_hat):

@@ -95,11 +95,6 @@ class DataOptions:
         valued("escapement: the order of day and month, if no date shows it.", "dmy|mdy"),
     ] = None
 
-    def files(self, file: Path) -> list[Path]:
-        """All that is read."""
-        others = (self.group_covariates, self.measurements, *(self.occasion_covariates or ()))
-        return [*(file.iterdir() if file.is_dir() else [file]), *map(Path, filter(None, others))]
-
     def read(self, file: Path, model: "Model | None" = None) -> "Histories":
         """A model settles what the file leaves open."""
         if model is None:

@@ -1,13 +1,12 @@
 """The --report option."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from recapture.errors import RecaptureError
-from recapture.files import refuse_to_replace
 
 if TYPE_CHECKING:
     from recapture.output.report.items import Section
@@ -26,15 +25,11 @@ _REPLICATES = 200
 _MOST_CHECKED = 2000  # kinds of animal, beyond which the replicates would take long
 
 
-def check_reports(paths: Sequence[Path] | None, inputs: Iterable[Path]) -> None:
-    if paths:
+def check_reports(paths: Sequence[Path] | None) -> None:
+    for path in paths or ():
         from recapture.output.report.writing import check_report
 
-        for path in paths:
-            check_report(path)
-        for source in inputs:
-            for path in paths:
-                refuse_to_replace(source, path)
+        check_report(path)
 
 
 def write_plainly(paths: Sequence[Path] | None, results: Any) -> None:
@@ -60,6 +55,20 @@ def write_reports(
     whole.append(writing.provenance([*results, *checks]))
     for path in paths:
         writing.write_sections(whole, path, writing.title_for([writing.file_name(best.data)]))
+
+
+def write_check(
+    paths: Sequence[Path] | None, check: Any, tables: dict[str, Any], yates: bool = True
+) -> None:
+    if paths:
+        from recapture.output.report import of_results, writing
+
+        result, section = check.result, of_results.checked(check)
+        section.items.extend(of_results.named_tables(tables))
+        whole = writing.about(result.data, result.model.family, yates=yates)
+        whole += [*writing.of_models([result], 0.95), section, writing.provenance([result, check])]
+        for path in paths:
+            writing.write_sections(whole, path, writing.title_for([writing.file_name(result.data)]))
 
 
 def _checked(result: Any) -> "tuple[list[Any], list[Section]]":

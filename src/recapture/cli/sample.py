@@ -124,7 +124,7 @@ def sample(
     from recapture.assessment.comparison import criterion_called
     from recapture.assessment.criteria import OF_POSTERIORS
 
-    requests.check(data_options.files(file))
+    requests.check()
     if escapement.is_wanted(family):
         unused = {name: getattr(requests, name) for name in ("at", "average", "by_animal")}
         escapement.refuse_others(conditional=conditional, criterion=criterion, **unused)

@@ -5,19 +5,18 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from recapture.arrays import Array
-from recapture.data.surveys.fish import DAY, PLACE, date_of
-from recapture.data.surveys.layout import CAPTURE, CARCASS, SNORKEL, VISIBILITIES
+from recapture.data.surveys.layout import CAPTURE, CARCASS, VISIBILITIES
 from recapture.data.surveys.season import Surveys
-from recapture.errors import DataError, ModelError
+from recapture.errors import ModelError
 from recapture.escapement import priors, tallies
 from recapture.escapement.cells import Rate, rate_of
 from recapture.escapement.paths import Rates
+from recapture.escapement.pool import pool_end_of
 from recapture.escapement.priors import Unknown, unknown
 from recapture.escapement.snorkel import swims_of
-from recapture.escapement.specification import COUNTS, POOL_END, RATES, Specification, Variant
+from recapture.escapement.specification import COUNTS, RATES, Specification, Variant
 from recapture.escapement.tallies import Tallier
 from recapture.formula.links import IDENTITY, LOGIT
 from recapture.formula.notation import to_number
@@ -66,7 +65,7 @@ class Binding:
         )
         self.spec, self.surveys = replace(spec, variant=self.variant), surveys
         self.shape = max(len(surveys.sexes), 1), surveys.days
-        self.pool_end = _pool_end(spec, surveys)
+        self.pool_end = pool_end_of(spec, surveys)
         tallier = Tallier(surveys, self.variant)
         self.tallies = tallier.tallies
         early = rate_of(spec, surveys, "early", np.zeros(1))
@@ -76,8 +75,8 @@ class Binding:
             for name, times in self._times().items()
             if len(times)
         }
-        self._sizes = len(tallies.DAILY) * surveys.days * self.shape[0] + self.shape[0]
-        self._places = unpacked(np.arange(self._sizes + len(self.swims.days) + 1), *self.shape)
+        size = len(tallies.DAILY) * surveys.days * self.shape[0] + self.shape[0]
+        self._places = unpacked(np.arange(size + len(self.swims.days) + 1), *self.shape)
         self._assemble()
 
     def _times(self) -> dict[str, Array]:
@@ -224,7 +223,8 @@ class Binding:
 
     @cached_property
     def notes(self) -> list[str]:
-        found = [note for rate in self.rates.values() for note in rate.design.notes]
+        written = (rate for name, rate in self.rates.items() if name in self.spec.written)
+        found = [note for rate in written for note in rate.design.notes]
         if 0 in self.surveys._days_of(CARCASS):
             found.append(
                 f"The carcass survey of {self.surveys.dates[0]} is not used, as the model has no "
@@ -239,42 +239,3 @@ class Binding:
         return found + [
             f"These surveys have no {name}, so what is said of it is not used." for name in absent
         ]
-
-
-def _pool_end(spec: Specification, surveys: Surveys) -> int:
-    """The last day, from 1, on which fish are in the pool."""
-    frames = surveys._frames
-    radio = frames["radio"][frames["radio"]["event"].isin(("tagged", "moved"))]
-    there = [
-        own[[DAY, PLACE]] for own in (frames["captures"], radio, frames["hatchery"]) if len(own)
-    ]
-    lost = [
-        (own.events["lost"], own.places["lost"])
-        for own in surveys._fish
-        if "lost" in own.events and "moved" not in own.events
-    ]
-    there += [pd.DataFrame(lost, columns=[DAY, PLACE])] if lost else []
-    if not (len(frames["captures"]) or len(frames["snorkel"]) or len(frames["carcasses"])):
-        raise DataError(
-            f"{surveys.name}: no survey counted untagged fish, so none can be estimated."
-        )
-    if surveys.days < 3:
-        raise DataError(f"{surveys.name}: a season needs at least 3 days.")
-    latest = pd.concat(there).sort_values(DAY).iloc[-1] if there else None
-    known = 1 if latest is None else min(int(latest[DAY]) - surveys._first + 1, surveys.days)
-    if POOL_END not in spec.written:
-        surveyed = (surveys._days_of(own) for own in (CAPTURE, SNORKEL, CARCASS))
-        return max(known, int(next(own for own in surveyed if len(own))[-1]) + 1, 2)
-    written = spec.written[POOL_END]
-    end = surveys.dates.index(written) + 1 if written in surveys.dates else to_number(written)
-    if end not in range(2, surveys.days + 1):
-        raise ModelError(
-            f"In {POOL_END}({written}), give a date from {surveys.dates[1]} to "
-            f"{surveys.dates[-1]}, or a day's number from 2 to {surveys.days}."
-        )
-    if latest is not None and end < known:
-        raise ModelError(
-            f"{POOL_END}({written}) is too early: a fish was in the pool on "
-            f"{date_of(latest[DAY])} ({latest[PLACE]})."
-        )
-    return int(end)

@@ -13,7 +13,7 @@ from recapture.app.builders import MOST_MODELS
 from recapture.app.calls import evaluate
 from recapture.app.messages import message_of
 from recapture.app.pages import grid, menus
-from recapture.app.project import MODELS
+from recapture.app.steps import MODELS
 from recapture.app.view import View, button, distinct, fields_of, hint, problems
 from recapture.errors import RecaptureError
 from recapture.escapement.specification import FAMILY as ESCAPEMENT
@@ -69,7 +69,7 @@ def server(view: View) -> None:
     view.on("lock")(lambda: view.choose("lock", inputs.lock()))
 
     def locking() -> Any:
-        if view.family() != "release":
+        if not view.readable() or view.family() != "release":
             return None
         if not lockable():
             return hint("To lock a detection model, first fit some in the family Detection only.")
@@ -116,6 +116,11 @@ def server(view: View) -> None:
 
     view.output("settings", settings)
 
+    @view.on("settings_typed")
+    def _keep_settings() -> None:
+        typed = view.typed("model", fields()) | view.typed("mcmc", forms.SAMPLING)
+        view.choose(f"settings of {view.family()}", json.dumps(typed))
+
     view.on("list_typed")(lambda: view.choose(f"models of {view.family()}", inputs.list_typed()))
 
     def lines() -> list[str]:
@@ -129,12 +134,11 @@ def server(view: View) -> None:
     grid.server(view, lock, add)
 
     def run(kind: str) -> None:
-        if not (dataset := view.readable()):
+        if not view.readable():
             raise RecaptureError("Open some data first, on the page Data.")
         if len(lines()) > MOST_MODELS:
             raise RecaptureError(f"There are {len(lines()):,} models; the limit is {MOST_MODELS}.")
         shared, sampling = view.typed("model", fields()), view.typed("mcmc", forms.SAMPLING)
-        dataset.choices[f"settings of {view.family()}"] = json.dumps(shared | sampling)
         shared |= {"family": view.family(), "lock": lock()} | (sampling if kind == "sample" else {})
         for line in lines() or [""]:
             name, notation = named(line)

@@ -5,10 +5,12 @@ from typing import Any
 
 from shiny import reactive, ui
 
+from recapture import text
 from recapture.app import exports, forms
+from recapture.app.pages import requests, studies
 from recapture.app.pages.sidebar import FAMILIES
-from recapture.app.project import ModelSet, Step
-from recapture.app.view import View, button, distinct, fields_of, hint, problems
+from recapture.app.steps import ModelSet, Step
+from recapture.app.view import View, button, distinct, fields_of, problems
 from recapture.assessment.comparison import compare
 from recapture.errors import RecaptureError
 from recapture.output.report import of_results, of_studies
@@ -131,7 +133,7 @@ def server(view: View) -> None:
             return None
         if method == "sample":
             return ui.input_select("bayes", "Rank by", _OF_POSTERIORS, selected=own.criterion)
-        c_hat = ui.input_text("c_hat", "c-hat", f"{own.c_hat:g}", update_on="blur")
+        c_hat = ui.input_text("c_hat", "c-hat", text.exact(own.c_hat), update_on="blur")
         return ui.TagList(
             ui.input_select("criterion", "Rank by", _OF_FITS, selected=own.criterion), c_hat
         )
@@ -180,119 +182,5 @@ def server(view: View) -> None:
         view.show(name, partial(of_set, make))
     for name in ("estimates", "details", "pictures", "diagnostics"):
         view.show(name, partial(of_model, getattr(of_results, name)))
-    _serve_steps(view, models, step, kind)
-    _serve_studies(view, models)
-
-
-def _serve_steps(view: View, models: Any, step: Any, kind: Any) -> None:
-    """What can be asked of the model shown."""
-
-    def further() -> Any:
-        method, family = kind()
-        row = [*fields_of("derive", forms.DERIVE), button("derive", "Estimate it")]
-        row += [button("profile", "Profile intervals")] * (method == "fit")
-        area = ui.div(
-            *fields_of("area", forms.AREA), button("area", "Area under the curve"), class_="rc-row"
-        )
-        last = ui.div(
-            *row,
-            button("drop", "Remove this model", question="Remove this model, and its checks?"),
-            class_="rc-row",
-        )
-        return ui.TagList(area if family == "escapement" else None, last) if method else None
-
-    view.output("further", further)
-
-    def submit(name: str, title: str, fields: Any) -> None:
-        if not (own := step()):
-            raise RecaptureError(_NONE_YET)
-        typed = view.typed(name, fields)
-        if name == "derive" and not typed:
-            raise RecaptureError("Type a function of the estimates first, such as prod(phi).")
-        c_hat = models().c_hat if name in ("profile", "derive") else 1
-        typed |= {"c_hat": repr(c_hat)} if c_hat != 1 else {}
-        given = ", ".join(
-            f"{key.replace('_', '-')} {value}"
-            for key, value in typed.items()
-            if name != "check" and key != "expression"
-        )
-        whole = f"{typed.get('expression', title)}: {own.title}" + (f" ({given})" if given else "")
-        view.submit("results", whole, name, whole, typed, [own])
-
-    asked = {
-        "check": ("Goodness of fit", forms.CHECK),
-        "derive": ("", forms.DERIVE),
-        "area": ("Area under the curve", forms.AREA),
-        "profile": ("Profile intervals", {}),
-    }
-    for name, (title, fields) in asked.items():
-        view.on(name, "results")(partial(submit, name, title, fields))
-    view.on("drop")(lambda: view.project.remove_step(step().number))
-
-    def of_step(*kinds: str) -> list[Step]:
-        return [
-            own
-            for own in view.project.steps_of(view.dataset(), *kinds)
-            if step() and step().number in own.of
-        ]
-
-    view.show_steps("derived", partial(of_step, "derive", "profile", "area"))
-    view.show_steps(
-        "checks",
-        partial(of_step, "check"),
-        "A check compares the data with replicates simulated from the model.",
-    )
-
-
-def _serve_studies(view: View, models: Any) -> None:
-    inputs = view.inputs
-
-    def fitted() -> dict[str, Step]:
-        return {
-            str(own.number): own
-            for own in (models().steps if models() and models().are_fits else ())
-        }
-
-    def studies() -> Any:
-        dataset = view.readable()
-        if not dataset or dataset.is_season or len(groups := list(dataset.data.groups)) < 2:
-            return None
-        titles = {number: own.title for number, own in fitted().items()}
-        anodev = ui.div(
-            ui.input_select("anodev_null", "Null model", {"": "Survival by interval"} | titles),
-            ui.input_select(
-                "anodev_full", "Covariate model", {"": "Every group covariate"} | titles
-            ),
-            button("anodev", "Run ANODEV"),
-            class_="rc-row",
-        )
-        paired = ui.div(
-            ui.input_select("treatment", "Treatment", groups),
-            ui.input_select("control", "Control", groups, selected=groups[1]),
-            button("paired", "Run the paired-release tests"),
-            class_="rc-row",
-        )
-        return ui.TagList(
-            ui.h6("Analysis of deviance"),
-            hint("It tests group covariates against the differences that are left between groups."),
-            anodev,
-            *((ui.h6("Paired release"), paired) if view.family() == "release" else ()),
-        )
-
-    view.output("studies", studies)
-
-    @view.on("anodev", "results")
-    def _anodev() -> None:
-        null, full = (fitted().get(inputs[name]()) for name in ("anodev_null", "anodev_full"))
-        if not full and (null or view.family() != "release"):
-            raise RecaptureError("Fit a covariate model, and choose it here.")
-        title = f"Analysis of deviance: {full.title if full else 'every group covariate'}"
-        view.submit("results", title, "anodev", title, {}, [own for own in (null, full) if own])
-
-    @view.on("paired", "results")
-    def _paired() -> None:
-        typed = {name: inputs[name]() for name in ("treatment", "control")}
-        title = "Paired release: {treatment} against {control}".format(**typed)
-        view.submit("results", title, "paired", title, typed)
-
-    view.show_steps("studied", lambda: view.project.steps_of(view.dataset(), "anodev", "paired"))
+    requests.server(view, models, step, kind)
+    studies.server(view, models)

@@ -10,8 +10,9 @@ document.addEventListener("input", ({ target }) => {
     send("grid_typed", { of: grid.dataset.of, effect: grid.dataset.effect, cells });
   } else if (target.id === "list") {
     send("list_typed", target.value);
-  } else if (target.matches("textarea, input[type=text]") && target.id !== "c_hat") {
+  } else if (target.matches("textarea, input[type=text], #settings input") && target.id !== "c_hat") {
     $(target).trigger("change");
+    if (target.closest("#settings")) send("settings_typed", true);
   }
 });
 

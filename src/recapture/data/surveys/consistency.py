@@ -97,6 +97,10 @@ def _check_tag_columns(frames: Frames) -> None:
 
 def _fill_sexes(frames: Frames, fish: list[Fish]) -> None:
     """A tag tells the sex. Either every fish then has one, or none has."""
+    if frames["captures"].empty and frames["carcasses"].empty:
+        # Nothing then samples the run's sex ratio.
+        frames |= {table: frames[table].assign(sex="") for table in _SEXED}
+        return
     sex_of = {own.tag: own.sex for own in fish}
     for table in ("captures", "carcasses", "radio"):
         rows = frames[table]

@@ -43,11 +43,11 @@ def m_arrays(data: Histories) -> Section:
     return Section("m-array", [Text(description.m_array_title(data) if items else absent), *items])
 
 
-def fit_tests(data: Histories, family: str) -> Section:
+def fit_tests(data: Histories, family: str, yates: bool = True) -> Section:
     """Empty if the family or the data have none."""
     items: list[Item] = []
     with suppress(RecaptureError):
-        tests = contingency.contingency_tests(data, family)
+        tests = contingency.contingency_tests(data, family, yates=yates)
         totals, parts = (own[own["df"] > 0] for own in (tests.summary, tests.components))
         note = (
             "A small p-value is evidence that the animals are not all alike, as the model assumes."

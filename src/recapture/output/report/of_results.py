@@ -52,13 +52,13 @@ def estimates(
     return items + named_tables(more or {})
 
 
-def details(result: Estimated) -> list[Item]:
+def details(result: Estimated, level: float = 0.95) -> list[Item]:
     items = table("Coefficients on the link scale, with 95% intervals", result.coefficients)
     if isinstance(result, Sampled):
         by_prior = result.priors.groupby(["prior", "default"], sort=False)["on"]
         items += table("Priors", by_prior.agg(", ".join).reset_index())
     if isinstance(result, EscapementPosterior):
-        daily = result.estimates
+        daily = result.predict(level=level)
         items += table("Daily estimates", daily[daily["time"].notna()].dropna(how="all", axis=1))
     return items
 

@@ -1,6 +1,6 @@
 """Sections on several models, and on planning."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,28 +20,19 @@ from recapture.planning.power import Power
 from recapture.planning.precision import Precision
 from recapture.studies.tables import SequentialTests
 
-Nicknames = Mapping[str, str]  # by a model's own name
-
-
-def renamed(rows: pd.DataFrame, names: Nicknames) -> pd.DataFrame:
-    return rows.replace(
-        {own: dict(names) for own in ("reduced", "general") if own in rows and names}
-    )
-
 
 def ranking(
-    comparison: Comparison | EscapementComparison,
-    level: float = 0.95,
-    names: Nicknames | None = None,
+    comparison: Comparison | EscapementComparison, level: float = 0.95, names: Sequence[str] = ()
 ) -> Section:
+    """`names` are the user's own for the models, in order."""
     if isinstance(comparison, EscapementComparison):
         title, rows = comparison._parts(level)
         return Section(
             "Models", [*table(title, *rows), *through_the_season(list(comparison.fits), level)]
         )
     rows, formats = comparison._shown()
-    if names:
-        rows.insert(0, "name", [names.get(comparison.fits[own].name, "") for own in rows.index])
+    if any(names):
+        rows.insert(0, "name", [names[own] for own in rows.index])
     note = "Best first. A delta under 2 is about as good as the best; weights sum to 1."
     title = "Models" + " (sampled)" * isinstance(comparison.best, Posterior)
     return Section(title, [*warned(comparison.warnings), *table("Ranking", rows, formats, note)])

@@ -12,13 +12,14 @@ import pandas as pd
 
 from recapture.assessment.check import Check
 from recapture.assessment.comparison import compare
+from recapture.data.decoding import read_bytes
+from recapture.data.grids import sheet_titles
 from recapture.data.histories import Histories
 from recapture.data.reading import FilePath
 from recapture.data.spreadsheets import delimited, workbook, write_bytes
 from recapture.data.surveys.season import Surveys
 from recapture.errors import DataError, ModelError, RecaptureError
 from recapture.escapement.checking import SurveyCheck
-from recapture.files import refuse_to_replace
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.bayes.sampled import Sampled
 from recapture.inference.estimated import Estimated
@@ -35,7 +36,7 @@ from recapture.studies.tables import SequentialTests
 
 _ENDINGS = (".html", ".htm", ".xlsx", ".csv")
 _ESTIMATES = ("Estimates, with", "Means and SDs, with")
-_LONGEST_SHEET_NAME = 31
+_CONTENTS, _LONGEST_SHEET_NAME = "Contents", 31
 
 
 def write_report(
@@ -67,8 +68,6 @@ def write_report(
     ]
     studies = {own: "" for own in listed if isinstance(own, Histories | Surveys)}
     studies |= {own.data: own.model.family for own in behind}
-    for data in studies:
-        refuse_to_replace(_source(data), Path(path))
     sections = [part for data, family in studies.items() for part in about(data, family, level)]
     for members in of_studies.in_sets(models):
         sections += of_models(members, level)
@@ -81,26 +80,22 @@ def write_report(
     )
 
 
-def _source(data: Histories | Surveys) -> Path:
-    return Path(
-        (data.name if isinstance(data, Surveys) else data.source.name).partition(", sheet '")[0]
-    )
-
-
 def file_name(data: Histories | Surveys) -> str:
-    return _source(data).name
+    return Path(data.name if isinstance(data, Surveys) else data.source.name).name
 
 
 def title_for(names: Iterable[str]) -> str:
     return ": ".join(filter(None, ["Capture-recapture analysis", ", ".join(dict.fromkeys(names))]))
 
 
-def about(data: Histories | Surveys, family: str, level: float = 0.95) -> list[Section]:
+def about(
+    data: Histories | Surveys, family: str, level: float = 0.95, yates: bool = True
+) -> list[Section]:
     sections = [of_data.summary(data)]
     if isinstance(data, Histories):
         sections += [
             of_data.m_arrays(data),
-            of_data.fit_tests(data, family),
+            of_data.fit_tests(data, family, yates),
             of_data.classical(data, family, level),
         ]
     return [own for own in sections if any(not isinstance(item, Text) for item in own.items)]
@@ -110,7 +105,7 @@ def of_models(
     results: Sequence[Any],
     level: float,
     criterion: str | None = None,
-    names: of_studies.Nicknames | None = None,
+    names: Sequence[str] = (),
 ) -> list[Section]:
     """Those that can be compared. The best is shown first and in full."""
     sections, best = [], results[-1]
@@ -124,7 +119,13 @@ def of_models(
     for result in sorted(results, key=lambda own: own is not best):
         items = of_results.estimates(result, level)
         sections.append(
-            of_model(result, items, level, result is best, (names or {}).get(result.name))
+            of_model(
+                result,
+                items,
+                level,
+                result is best,
+                names[results.index(result)] if names else None,
+            )
         )
     return sections
 
@@ -135,7 +136,9 @@ def of_model(
     how = " (sampled)" * isinstance(result, Posterior)
     items = [*estimates, *(of_results.pictures(result, level) if is_drawn else ())]
     items += of_results.diagnostics(result) if is_drawn and isinstance(result, Sampled) else []
-    return Section(f"Model {name or result.name}{how}", [*items, *of_results.details(result)])
+    return Section(
+        f"Model {name or result.name}{how}", [*items, *of_results.details(result, level)]
+    )
 
 
 def section_of(result: Any) -> Section:
@@ -176,6 +179,17 @@ def check_report(path: Path) -> None:
         raise DataError(f"{path}: a report's name ends in .html, .xlsx or .csv.")
     if not path.parent.is_dir():
         raise DataError(f"{path}: cannot be written, as there is no folder {path.parent}.")
+    if path.exists() and not _may_be_replaced(path):
+        raise DataError(f"{path} exists and is not a report, so it is not replaced.")
+
+
+def _may_be_replaced(path: Path) -> bool:
+    """Any other spreadsheet may be data."""
+    if path.suffix.lower() == ".xlsx":
+        return sheet_titles(path)[:1] == [_CONTENTS]
+    return path.suffix.lower() != ".csv" or read_bytes(path).startswith(
+        "model,parameter,".encode("utf-8-sig")
+    )
 
 
 def write_sections(sections: list[Section], path: Path, title: str) -> None:
@@ -221,7 +235,7 @@ def _workbook(sections: list[Section], tables: list[tuple[str, Table]]) -> bytes
         for item in own.items
         if isinstance(item, Text) and item.is_warning
     ]
-    first = {"Contents": pd.DataFrame(contents, columns=["sheet", "section", "table"])}
+    first = {_CONTENTS: pd.DataFrame(contents, columns=["sheet", "section", "table"])}
     first |= (
         {"Warnings": pd.DataFrame(warnings, columns=["section", "warning"])} if warnings else {}
     )
