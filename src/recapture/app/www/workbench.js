@@ -52,9 +52,10 @@ for (const kind of ["change", "drop"]) {
 }
 
 // A file dropped anywhere is opened, and does not take the place of the page.
+// Shiny sees to those dropped on a file's own field.
 document.addEventListener("dragover", (event) => event.preventDefault());
 document.addEventListener("drop", (event) => {
-  if (event.defaultPrevented || !event.dataTransfer.files.length) return;
+  if (event.target.closest(".input-group") || !event.dataTransfer.files.length) return;
   event.preventDefault();
   document.querySelector("a[data-value=Data]").click();
   const opener = document.getElementById("files");
