@@ -39,10 +39,10 @@ class Sampling:
         int | None, valued("Kept from each chain: 1,000, or 2,000 with density.", "N")
     ] = None
     warmup: Annotated[
-        int | None, valued("Iterations that tune each chain: 500, or 250 for escapement.", "N")
+        int | None, valued("Iterations that tune each chain: 500, or 300 for escapement.", "N")
     ] = None
     target_accept: Annotated[
-        float | None, valued("Nearer to 1 cures divergences: 0.9, or 0.95 if hierarchical.", "X")
+        float | None, valued("Nearer to 1 cures divergences: 0.9, or more if hierarchical.", "X")
     ] = None
 
     def run(

@@ -19,6 +19,7 @@ from recapture.inference.bayes.nuts import CHUNK
 from recapture.inference.bayes.prior import Prior, PriorArrays
 
 _ROUNDS = 3
+_LONG_TAILS = 1.7  # The governing values spread about this much further than their curvature says.
 _KNEE = 0.15  # of an SD, or a step in efficiency
 _LEAST_CURVATURE = 0.1
 
@@ -135,6 +136,7 @@ class Density:
         curvature = self._curvature(target, x, moved)
         response = -np.linalg.solve(curvature[rest, rest], curvature[rest, :count])
         basis = _root_of_inverse(curvature[:count, :count] + curvature[:count, rest] @ response)
+        basis *= _LONG_TAILS
         drift = np.pad(response @ basis, ((count, 0), (0, 0)))
         return target._replace(units=to_device(units._replace(governing=basis, drift=drift)))
 

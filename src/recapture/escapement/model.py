@@ -60,14 +60,14 @@ class Escapement:
     ) -> EscapementPosterior:
         """Draw from the posterior. The arguments are those of `Model.sample`.
 
-        By default `draws` is 1,000, `warmup` 250 and `target_accept` 0.95.
+        By default `draws` is 1,000, `warmup` 300 and `target_accept` 0.98.
         """
         settings = Settings(
             secrets.randbelow(10**9) if seed is None else seed,
             chains,
             1000 if draws is None else draws,
-            250 if warmup is None else warmup,
-            0.95 if target_accept is None else target_accept,
+            300 if warmup is None else warmup,
+            0.98 if target_accept is None else target_accept,
         )
         binding, joint = self._prepared(data, given := dict(prior or {}))
         density = Density(binding, joint)
