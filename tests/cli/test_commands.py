@@ -99,7 +99,8 @@ def test_simulate_convert_and_fit(run):
     ("line", "message"),
     [
         ("describe missing.csv", "missing.csv: there is no such file."),
-        ("describe .", "cannot be opened"),
+        ("describe .", "there is no table 'surveys'"),
+        ("fit . cjs", "is a folder"),
         ("fit data.csv cjz", "Did you mean 'cjs'?"),
         ("fit data.csv cjs 'phi(mas)'", "Did you mean 'mass'?"),
         ("fit data.csv cjs 'phi(mass)'", "data.csv, line 3: history '101' has a blank 'mass'"),

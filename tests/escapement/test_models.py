@@ -132,5 +132,5 @@ def test_the_simulated_example_is_of_the_burman_rivers_size(request):
 
 def test_without_a_seine_every_fish_has_moved_by_the_last_swim():
     binding, _ = prepared(without=["captures", "carcasses", "radio"])
-    assert binding.pool_end == salmon.SWUM[-1]  # which counts from 0
+    assert binding.surveys.dates[binding.pool_end - 1] == salmon.date(salmon.SWUM[-1] - 1)
     assert not binding.surveys.sexes and not binding.notes
