@@ -49,6 +49,10 @@ class Dataset:
     problem: str = ""
 
     @property
+    def c_hat(self) -> float:
+        return float(self.choices.get("c_hat", 1))
+
+    @property
     def variable(self) -> Name:
         return Name(f"data_{self.number}")
 

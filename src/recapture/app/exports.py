@@ -89,10 +89,10 @@ def script(project: Project) -> str:
         add(dataset.variable, dataset.call, dataset.name)
         for step in project.steps_of(dataset, *MODELS):
             add(step.variable, step.call, step.title)
-            if step.kind == "fit" and (c_hat := float(dataset.choices.get("c_hat", 1))) > 1:
+            if step.kind == "fit" and dataset.c_hat > 1:
                 add(
                     Name(f"inflated_{step.number}"),
-                    call(step.variable, "with_c_hat", c_hat),
+                    call(step.variable, "with_c_hat", dataset.c_hat),
                     step.title,
                 )
         for models in (own for own in project.sets_of(dataset) if len(own.steps) > 1):

@@ -87,9 +87,7 @@ class Project:
         found, choices = [], dataset.choices
         for steps in _comparable(self.steps_of(dataset, *MODELS)):
             if steps[0].kind == "fit":
-                found.append(
-                    ModelSet(steps, float(choices.get("c_hat", 1)), choices.get("criterion"))
-                )
+                found.append(ModelSet(steps, dataset.c_hat, choices.get("criterion")))
             else:
                 found.append(
                     ModelSet(steps, 1, None if dataset.is_season else choices.get("bayes"))
@@ -99,9 +97,7 @@ class Project:
     def section_of(self, step: Step) -> Section:
         """What a step showed, with a warning if that is not for the present c-hat."""
         section, dataset = step.section or Section(step.title, []), self.datasets.get(step.dataset)
-        then, now = (
-            float(own.get("c_hat", 1)) for own in (step.typed, dataset.choices if dataset else {})
-        )
+        then, now = float(step.typed.get("c_hat", 1)), dataset.c_hat if dataset else 1.0
         of_fit = (
             step.kind in ("profile", "derive") and self.steps.get(step.of[0], step).kind == "fit"
         )

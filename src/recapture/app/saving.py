@@ -175,7 +175,7 @@ def _check_choices(dataset: Dataset) -> None:
         family_called(choices["family"])
     elif dataset.data and choices["family"] != ESCAPEMENT:
         raise ValueError("a season has another family")
-    if not 1 <= float(choices.get("c_hat", 1)) < math.inf:
+    if not 1 <= dataset.c_hat < math.inf:
         raise ValueError("its c-hat is out of range")
     for key in (own for own in choices if own.startswith("settings of ")):
         choices[key] = json.dumps(_words(json.loads(choices[key])))

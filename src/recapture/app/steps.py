@@ -12,7 +12,7 @@ from recapture.app.calls import Call, Name
 from recapture.app.recipes import RECIPES
 from recapture.inference.fit import Fit
 from recapture.output.report import writing
-from recapture.output.report.items import Section, picture, table, warned
+from recapture.output.report.items import Section, after_warnings, picture, table
 from recapture.planning.precision import FORMATS
 
 MODELS = ("fit", "sample")
@@ -89,5 +89,4 @@ def shown(step: Step, result: Any, warnings: list[str]) -> Section:
         ]
     else:
         items = table("Estimates, and any 95% intervals", result)
-    said = {getattr(own, "words", "") for own in items}
-    return Section(step.title, [*warned(own for own in warnings if own not in said), *items])
+    return Section(step.title, after_warnings(warnings, items))

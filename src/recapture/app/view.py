@@ -15,7 +15,7 @@ from recapture.app.messages import heard, message_of
 from recapture.app.project import Project
 from recapture.app.runner import Job, Runner
 from recapture.app.steps import Step
-from recapture.output.report.items import Item, Text, warned
+from recapture.output.report.items import Item, after_warnings
 from recapture.output.report.markup import item_html
 
 T = TypeVar("T")
@@ -219,6 +219,4 @@ class View:
 def _worked_out(make: Callable[..., Any], *arguments: Any) -> list[Item]:
     with heard() as warnings:
         made = make(*arguments)
-    items: list[Item] = getattr(made, "items", made)
-    said = {own.words for own in items if isinstance(own, Text)}
-    return [*warned(own for own in warnings if own not in said), *items]
+    return after_warnings(warnings, getattr(made, "items", made))

@@ -26,7 +26,7 @@ from recapture.formula.links import LOG
 from recapture.formula.variables import TERM
 from recapture.inference.bayes.nuts import Chains, Settings
 from recapture.inference.bayes.prior import Prior
-from recapture.inference.bayes.sampled import PRIOR_DRAWS, Sampled
+from recapture.inference.bayes.sampled import PRIOR_DRAWS, Sampled, slope_line
 from recapture.inference.determination import Status
 from recapture.inference.estimated import Values
 from recapture.inference.estimates import Row, as_frame
@@ -205,11 +205,7 @@ class EscapementPosterior(Sampled):
 
     def _footing(self) -> list[str]:
         daily = (own.keys[0]["parameter"] for own in self._reported if TIME.key in own.keys[0])
-        slopes = [
-            f"Slope of {row['parameter']} on {row[TERM]}: {row['estimate']:.3g} "
-            f"({row['lower']:.3g} to {row['upper']:.3g})"
-            for row in self._table(self._slopes, 0.95)
-        ]
+        slopes = [slope_line(row) for row in self._table(self._slopes, 0.95)]
         return [f"Also estimated by day: {listing(daily, 20)}", *slopes, *super()._footing()]
 
     @property

@@ -5,6 +5,7 @@ its path is a *class*: where it was last known to be, and the carcass survey tha
 """
 
 from collections import Counter
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ class Tallier:
         if kind == RADIO and origin != DEAD:
             self.first_unsure = min(self.first_unsure, day + 1)
 
-    @property
+    @cached_property
     def tallies(self) -> Tallies:
         """Padded with empty classes, so that seasons of one design share a compiled kernel."""
         classes = sorted(self._classes)

@@ -18,7 +18,7 @@ from recapture.inference.bayes.bridge import log_marginal
 from recapture.inference.bayes.density import Density
 from recapture.inference.bayes.nuts import Chains, Settings
 from recapture.inference.bayes.prior import Prior
-from recapture.inference.bayes.sampled import OVERLAP, PRIOR_DRAWS, Sampled
+from recapture.inference.bayes.sampled import OVERLAP, PRIOR_DRAWS, Sampled, slope_line
 from recapture.inference.determination import Determination, Status
 from recapture.inference.estimated import row_name
 from recapture.inference.identifiability import by_design
@@ -169,8 +169,7 @@ class Posterior(Sampled, Result):
 
     def _footing(self) -> list[str]:
         slopes = [
-            f"Slope of {row['parameter']} on {row['term']}: {row['estimate']:.3g} "
-            f"({row['lower']:.3g} to {row['upper']:.3g})"
+            slope_line(row)
             for row in self._table(self._coefficients, 0.95)
             if self._binding.spec.has_density and DENSITY in row["term"]
         ]

@@ -171,3 +171,10 @@ class Sampled(Estimated):
             f"{'Default prior' if is_default else 'Prior'} {prior} on {listing(labels, 30)}"
             for (prior, is_default), labels in on.items()
         ]
+
+
+def slope_line(row: Row) -> str:
+    return (
+        f"Slope of {row['parameter']} on {row['term']}: {row['estimate']:.3g} "
+        f"({row['lower']:.3g} to {row['upper']:.3g})"
+    )

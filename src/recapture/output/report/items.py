@@ -79,6 +79,12 @@ def warned(warnings: Iterable[str]) -> list[Item]:
     return [Text(own, is_warning=True) for own in dict.fromkeys(warnings)]
 
 
+def after_warnings(warnings: Iterable[str], items: list[Item]) -> list[Item]:
+    """The items, led by those warnings that they do not give already."""
+    said = {own.words for own in items if isinstance(own, Text)}
+    return [*warned(own for own in warnings if own not in said), *items]
+
+
 def from_parts(parts: Iterable[Any], *titles: str) -> list[Item]:
     """Of something that prints as paragraphs and tables, with a title for each table."""
     items, names = list[Item](), iter(titles)

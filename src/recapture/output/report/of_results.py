@@ -121,7 +121,7 @@ def diagnostics(posterior: Sampled) -> list[Item]:
     return items
 
 
-def checked(check: Check | SurveyCheck, name: str = "") -> Section:
+def checked(check: Check | SurveyCheck) -> Section:
     items: list[Item] = warned(check.warnings)
     if isinstance(check, SurveyCheck):
         *first, by_day = from_parts(check._parts(), "By survey", "By day")
@@ -135,4 +135,4 @@ def checked(check: Check | SurveyCheck, name: str = "") -> Section:
         items += picture("Residuals", plots.residuals, check)
         items += picture("Normal quantile plot", plots.qq, check)
         items += table(which, *residuals)
-    return Section(f"Goodness of fit: {name or check.result.name}", items)
+    return Section(f"Goodness of fit: {check.result.name}", items)
