@@ -61,6 +61,31 @@ def test_global_settings_are_left_alone(walleye):
     assert jax.config.jax_compilation_cache_dir is None
 
 
+def test_the_users_own_settings_of_jax_change_nothing():
+    def draw(key, x):
+        return jax.random.normal(key, (2, 3)) * x + np.int32(1) * jnp.ones(3, np.int64)
+
+    arguments = np.array([1, 2], np.uint32), np.arange(3.0)
+    usual = np.asarray(Compiled(draw)(*arguments))
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.default_prng_impl("rbg"),
+        jax.threefry_partitionable(False),
+        jax.legacy_prng_key("error"),
+    ):
+        assert (np.asarray(Compiled(draw)(*arguments)) == usual).all()
+
+
+def test_programs_that_differ_deep_in_a_constant_are_cached_apart(tmp_path, monkeypatch):
+    """The key is the program's text, which JAX does not promise to print in full."""
+    monkeypatch.setenv("RECAPTURE_CACHE", str(tmp_path))
+    for change in (0, 2**-40):
+        table = np.arange(50_000.0)
+        table[777] += change
+        assert np.asarray(Compiled(lambda x, t=table: x + t)(table * 0))[777] == 777 + change
+
+
 def test_programs_that_ignore_different_arguments_are_cached_apart(tmp_path, monkeypatch):
     monkeypatch.setenv("RECAPTURE_CACHE", str(tmp_path))
     a, b = np.ones(2), np.zeros(2)

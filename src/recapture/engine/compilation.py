@@ -5,13 +5,14 @@ import hashlib
 import os
 import platform
 import threading
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib.version
+import numpy as np
 from platformdirs import user_cache_path
 
 from recapture.files import write_atomically
@@ -25,12 +26,32 @@ _OPTIONS = (
 )
 
 
-def double_precision() -> contextlib.AbstractContextManager[Any]:
-    return jax.enable_x64(True)
+@contextlib.contextmanager
+def tracing() -> Iterator[None]:
+    """What the kernels assume of JAX, whatever the user's own code has set."""
+    with (
+        jax.enable_x64(True),
+        jax.default_device(_processor()),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_prng_impl("threefry2x32"),
+        jax.threefry_partitionable(True),
+        jax.legacy_prng_key("allow"),
+    ):
+        yield
+
+
+@cache
+def _processor() -> Any:
+    """Kernels are made for it, and a graphics card may have no double precision."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS leaves it out.
+        return jax.local_devices()[0]
 
 
 def to_device(arrays: Any) -> Any:
-    with double_precision():
+    with jax.enable_x64(True), jax.default_device(_processor()):
         return jax.device_put(arrays)
 
 
@@ -44,14 +65,14 @@ class Compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         checkpoint()
-        with double_precision():
+        with jax.enable_x64(True):
             return self.made_for(*arguments)(*arguments)
 
     def made_for(self, *arguments: Any) -> Any:
         shapes = tuple(leaf.shape for leaf in jax.tree.leaves(arguments))
         with self._lock:
             if shapes not in self._executables:
-                with double_precision():
+                with tracing():
                     # Unused arguments stay in the program, or two could share a key on disk.
                     lowered = jax.jit(self._function, keep_unused=True).lower(*arguments)
                     self._executables[shapes] = _executable(lowered)
@@ -104,10 +125,12 @@ def _executable(lowered: Any) -> Any:
     if folder is None:
         return _compiled(lowered)
     # Machine code suits only the processor that it was made for, and home folders are shared.
+    # A virtual machine can keep its name and move to another processor.
     machine = (
         platform.node(),
         platform.machine(),
-        jax.default_backend(),
+        np.show_config(mode="dicts").get("SIMD Extensions"),
+        _processor().platform,
         jaxlib.version.__version__,
     )
     identity = f"{machine}{_OPTIONS}{os.environ.get('XLA_FLAGS')}{lowered.as_text()}"
@@ -119,7 +142,7 @@ def _executable(lowered: Any) -> Any:
         digest, payload = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
         if digest == hashlib.sha256(payload).digest():
             return deserialize_and_load(
-                payload, lowered.in_tree, lowered.out_tree, execution_devices=jax.devices()[:1]
+                payload, lowered.in_tree, lowered.out_tree, execution_devices=[_processor()]
             )
     compiled = _compiled(lowered)
     with contextlib.suppress(Exception):

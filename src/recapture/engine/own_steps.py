@@ -9,7 +9,7 @@ import numpy as np
 from recapture.components.base import Observation, Step
 from recapture.components.vocabulary import Axis
 from recapture.data.encounters import Encounters
-from recapture.engine.compilation import double_precision
+from recapture.engine.compilation import tracing
 from recapture.engine.structure import Form, Structure
 from recapture.errors import ModelError
 
@@ -39,7 +39,7 @@ def _check(step: Step, form: Form, structure: Structure, data: Encounters) -> No
 
     try:
         found = chances(np, trial)
-        with double_precision():
+        with tracing():
             jax.eval_shape(lambda predictors: chances(jax.numpy, predictors), trial)
     except jax.errors.JAXTypeError:
         raise ModelError(

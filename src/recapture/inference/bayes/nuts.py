@@ -21,7 +21,8 @@ from recapture.inference.bayes.hierarchy import Hierarchy
 from recapture.progress import progress
 from recapture.threads import awaited
 
-MOST_STEPS = 2**10 - 1  # in one iteration
+_DEEPEST_TREE = 10
+MOST_STEPS = 2**_DEEPEST_TREE - 1  # in one iteration
 CHUNK = 50  # iterations between looks at the progress bar and at Ctrl-C
 _SETTLED = 50  # iterations, after which a chain has left its start
 _MOST_VALUES = 5e8
@@ -85,6 +86,7 @@ def _kernels(form: Any, warmup: int) -> tuple[Compiled, Compiled]:
             step_size=0.5,
             target_accept_prob=accept,
             trajectory_length=None,
+            max_tree_depth=_DEEPEST_TREE,
             rng_key=key,
         )
         return state, step
