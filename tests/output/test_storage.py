@@ -62,7 +62,25 @@ def test_a_posterior_comes_back_whole(walleye, tmp_path):
 def test_format_1_still_opens():
     results = rc.load(FORMAT_1)
     assert [type(result) for result in results] == [rc.Fit, rc.Fit, rc.Fit, rc.Posterior]
-    with zipfile.ZipFile(FORMAT_1) as archive:
+    assert_as_saved(results, FORMAT_1)
+
+
+def test_a_misread_formula_opens_as_it_was_fitted(tmp_path):
+    path = FORMAT_1.with_name("notation_1.recapture")
+    with pytest.warns(rc.RecaptureWarning) as caught:
+        fit, posterior, _ = rc.load(path)
+    assert str(fit.model) == "phi(I(T - 2 ^ 2)) p(scale(T) + scale(T))"
+    assert_as_saved([fit, posterior], path)
+    said = " ".join(str(own.message) for own in caught)
+    assert said.count("was misread") == 3 and "were not put in order" in said
+    right = rc.CJS("phi(I((T - 2)^2)) p(scale(T) + scale(T)^2)").fit(fit.data)
+    rc.save([fit, right], tmp_path / "both.recapture")
+    assert list(map(repr, rc.load(tmp_path / "both.recapture"))) == [repr(fit), repr(right)]
+    assert right.n_params == fit.n_params + 1
+
+
+def assert_as_saved(results, path):
+    with zipfile.ZipFile(path) as archive:
         for number, result in enumerate(results):
             stored = json.loads(archive.read(f"results/{number}/estimates.json"))["estimates"]
             for now, then in zip(rows_of(result.estimates), stored, strict=True):

@@ -1,7 +1,6 @@
 """From a formula's text to its terms, parsed by formulaic."""
 
 import math
-import re
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -13,6 +12,7 @@ from recapture.formula.cells import Variable
 from recapture.formula.clock import COHORT, SESSION, TIME
 from recapture.formula.factors import OFFSET, Factor, Resolve, Tabulated, Written
 from recapture.formula.grid import GRID, Grid
+from recapture.formula.powers import explicit_powers
 from recapture.formula.random import RandomTerm, split_random
 
 Term = tuple[Factor, ...]
@@ -21,23 +21,22 @@ ParsedTerm = tuple[tuple[str, bool], ...]  # each factor's text, and whether it 
 _MOST_CROSSINGS = 12
 _MOST_TERMS = 10_000
 _MOST_PRODUCTS = 300_000  # that a power forms on its way to the terms
-_POWER_OF_A_NAME = re.compile(
-    r"(?P<skip>`[^`]*`(?!\s*(\^|\*\*))|\"[^\"]*\"|'[^']*')"
-    r"|(?P<name>`[^`]*`|(?<![\w.])[^\W\d][\w.]*)\s*(?:\^|\*\*)\s*(?P<power>\d+(?:\.\d+)?)"
-)
+
+
+def fixed_part(formula: str) -> str:
+    """The formula as formulaic is to read it."""
+    return explicit_powers(split_random(formula)[0].strip().removeprefix("~").strip())
 
 
 @lru_cache(maxsize=1024)
 def parse_terms(formula: str) -> tuple[ParsedTerm, ...]:
     """The fixed terms in order. The intercept is the term with no factors."""
-    written = split_random(formula)[0].strip().removeprefix("~").strip()
+    written = fixed_part(formula)
     if written in (".", "1", ""):
         return ((),)
     from formulaic import Formula, SimpleFormula
     from formulaic.parser import DefaultFormulaParser
 
-    # In a paper, length^2 is the square. Left alone, formulaic would reduce it to length.
-    written = _POWER_OF_A_NAME.sub(lambda m: m["skip"] or f"I({m['name']}**{m['power']})", written)
     if max(part.count("*") for part in written.replace("**", "").split("+")) > _MOST_CROSSINGS:
         raise ModelError(f"it crosses more than {_MOST_CROSSINGS} terms.")
     try:

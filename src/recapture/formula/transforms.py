@@ -53,7 +53,7 @@ def _spline(
     def basis(values: Array) -> Array:
         columns = basis_spline(
             values,
-            knots=knots,
+            knots=sorted(knots),  # Formulaic takes them to be in order.
             degree=int(degree),
             lower_bound=low,
             upper_bound=high,

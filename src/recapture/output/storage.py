@@ -28,6 +28,7 @@ from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.fit import Fit
 from recapture.output import stored_data, stored_results, stored_seasons
 from recapture.output.documents import dumps, rows_of
+from recapture.output.migrations import NOTATION, from_first_notation
 
 FORMAT = 1
 _LIBRARIES = ("jax", "numpy", "numpyro", "pandas", "scipy")
@@ -65,6 +66,7 @@ def packed(listed: Sequence[Saved], is_list: bool = True) -> bytes:
     datasets = list(dict.fromkeys(result.data for result in listed))
     index: dict[str, Any] = {
         "format": FORMAT,
+        "notation": NOTATION,
         "versions": versions(),
         "is_list": is_list,
         "results": [],
@@ -154,7 +156,8 @@ def _contents(archive: zipfile.ZipFile) -> Any:
     numbers = {facts["data"] for facts in index["results"]}
     datasets = {n: _restored_data(json.loads(archive.read(f"data/{n}.json"))) for n in numbers}
     results = []
-    for number, facts in enumerate(index["results"]):
+    listed = index["results"] if "notation" in index else map(from_first_notation, index["results"])
+    for number, facts in enumerate(listed):
 
         def array(name: str, number: int = number) -> Array:
             return _array(archive.read(f"results/{number}/{name}.npy"), name)

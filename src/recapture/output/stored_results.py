@@ -53,6 +53,11 @@ def restored_chains(
     return settings, chains
 
 
+def check_coefficients(facts: Facts, names: list[Any], values: Array, size: int) -> None:
+    if facts["coefficients"] not in (None, names) or values.shape[-1] != size:
+        raise ValueError("its coefficients are not those of its model")
+
+
 def stored(result: Fit | Posterior) -> tuple[Facts, dict[str, Array]]:
     facts: Facts = {"model": _stored_model(result.model), "coefficients": _names(result._binding)}
     if isinstance(result, Posterior):
@@ -73,8 +78,7 @@ def restored(facts: Facts, data: Histories, array: Callable[[str], Array]) -> Fi
     model = _restored_model(facts["model"])
     binding = model._bind(data)
     size = binding.width if facts["kind"] == "posterior" else binding.marginal.size
-    if _names(binding) != facts["coefficients"] or array("coefficients").shape[-1] != size:
-        raise ValueError("its coefficients are not those of its model")
+    check_coefficients(facts, _names(binding), array("coefficients"), size)
     if facts["kind"] == "posterior":
         settings, chains = restored_chains(facts, array, ROW in binding.variables.own_keys)
         return Posterior(

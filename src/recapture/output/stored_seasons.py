@@ -12,7 +12,12 @@ from recapture.data.surveys.season import Surveys
 from recapture.escapement.census import Census
 from recapture.escapement.model import Escapement
 from recapture.escapement.posterior import EscapementPosterior
-from recapture.output.stored_results import Facts, restored_chains, stored_chains
+from recapture.output.stored_results import (
+    Facts,
+    check_coefficients,
+    restored_chains,
+    stored_chains,
+)
 
 KIND = "escapement"
 
@@ -57,11 +62,7 @@ def restored(facts: Facts, data: Surveys, array: Callable[[str], Array]) -> Esca
     binding, prior = model._prepared(data, facts["prior"])
     settings, chains = restored_chains(facts, array, has_animals=False)
     census = Census(*(array(f"census_{name}") for name in Census._fields))
-    if (
-        list(prior.table["on"]) != facts["coefficients"]
-        or chains.coefficients.shape[-1] != binding.size
-    ):
-        raise ValueError("its coefficients are not those of its model")
+    check_coefficients(facts, list(prior.table["on"]), chains.coefficients, binding.size)
     by_day = (chains.loglik.size, *binding.shape)
     by_sex = {census.escapement.shape, census.carcasses.shape[:-1]}
     if {census.alive.shape, census.pool.shape} != {by_day} or by_sex != {by_day[:2]}:
