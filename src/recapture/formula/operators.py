@@ -12,7 +12,8 @@ def mistaken_arithmetic(name: str, formula: str, terms: list[Term]) -> list[str]
         factor.name
         for term in terms
         for factor in term
-        if not (factor.is_categorical or any(v.is_factor or v.labels for v in factor.variables))
+        if not factor.is_categorical
+        and not any(v.labels or (v.is_factor and v.key == factor.name) for v in factor.variables)
     }
     place, found = f"In {name}({formula}),", []
     for symbol, left, right in _operations(formula):
