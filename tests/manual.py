@@ -35,6 +35,7 @@ _PARTS = re.compile(f"{FENCE}|{_MARKED_TABLE}", re.DOTALL | re.MULTILINE)
 _OWN_FILES = {
     "dipper.inp": "110 3 1;\n101 1 2;\n011 2 2;\n100 4 5;\n",
     "ducks.inp": "110 1 1.2 27;\n101 1 1.1 26;\n011 1 1.4 29;\n",
+    "moves.csv": "ch,freq\nAB0B,9\nA00B,6\nBB00,8\n0B0B,7\n0A00,9\nB00B,5\n0A0B,4\n",
     "gaps.csv": "ch,mass,sex\n110,41,F\n101,,M\n011,45,\n111,52,M\n100,47,F\n",
     "export.csv": "tag,site,time\n"
     + "".join(
@@ -100,15 +101,19 @@ def _run(words):
         return stop.code
 
 
-def _command(line, is_slow=False):
+def _command(line, servers, is_slow=False):
     assert not re.search(r"(^|\s)'", line), f"Windows needs double quotes: {line}"
     words = shlex.split(line, comments=True)
     if words[0] != "recapture":
         _check_other_program(words)
-    elif is_slow or words[1] == "app" or "--scheduler" in words:
+        if servers and words[0] == "dask":
+            servers.start_dask(words)
+    elif not servers and (is_slow or words[1] == "app" or "--scheduler" in words):
         parse(words)
+    elif words[1] == "app":
+        servers.visit_workbench(words)
     else:
-        assert _run(words) == 0, line
+        assert _run(servers.at_home(words) if servers else words) == 0, line
 
 
 def _only_bind(models, data, **_):
@@ -118,7 +123,7 @@ def _only_bind(models, data, **_):
     raise typer.Exit
 
 
-def _table(marks, table, scope):
+def _table(marks, table, scope, servers):
     for verb, heading, start in re.findall(r"<!-- (run|bind) ([^:\n]+?)(?:: (.*))? -->", marks):
         examples = [
             own for own in spans("\n".join(cells(table)[heading])) if re.search(r"[(. ]|^--", own)
@@ -126,23 +131,25 @@ def _table(marks, table, scope):
         assert examples, heading
         fitting = mock.patch("recapture.studies.model_sets.fit_all", _only_bind)
         for example in examples:
-            with fitting if verb == "bind" else contextlib.nullcontext():
+            with fitting if verb == "bind" and not servers else contextlib.nullcontext():
                 if not start:
                     exec(example, scope)
                 elif example.startswith("recapture "):
-                    _command(example)
+                    _command(example, servers)
                 elif example.startswith(("--", '"')):
-                    _command(f"{start} {example}")
+                    _command(f"{start} {example}", servers)
                 else:
-                    _command(f'{start} "{example}"')
+                    _command(f'{start} "{example}"', servers)
 
 
-def _example(kind, body, scope):
-    if kind == "python":
+def _example(kind, body, scope, servers):
+    if kind == "python" or (servers and kind == "python slow"):
         exec(body, scope)
+    elif kind == "python slow":
+        compile(body, "example", "exec")
     else:
         for line in re.split(r"\n|&&", body.strip()):
-            _command(line, is_slow=kind == "sh slow")
+            _command(line, servers, is_slow=kind == "sh slow")
 
 
 def _same_word(shown, printed, is_rough):
@@ -180,8 +187,15 @@ def is_excerpt(shown, printed, is_rough=False):
     return True
 
 
-def run(page, folder):
-    """Give the Python examples' variables, and each `output` block beside what was printed."""
+def has_slow_examples(page):
+    return bool(re.search(r"^(```\w+ slow|<!-- bind |recapture app|dask )", text_of(page), re.M))
+
+
+def run(page, folder, servers=None):
+    """Give the Python examples' variables, and each `output` block beside what was printed.
+
+    Without `servers`, the slow examples are only parsed or built.
+    """
     shutil.copytree(ROOT / "examples", folder / "examples")
     for name, content in _OWN_FILES.items():
         (folder / name).write_text(content)
@@ -194,14 +208,16 @@ def run(page, folder):
             kind, body = part["kind"], part["body"]
             if kind in ("output", "output rough"):
                 outputs.append((body, printed.getvalue(), kind == "output rough"))
-            elif kind in (None, "python", "sh", "sh slow") or body.startswith("recapture "):
+            elif kind in (None, "python", "python slow", "sh", "sh slow") or body.startswith(
+                "recapture "
+            ):
                 printed = io.StringIO()
                 try:
                     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
                         if kind is None:
-                            _table(part["marks"], part["table"], scope)
+                            _table(part["marks"], part["table"], scope, servers)
                         else:
-                            _example(kind, body, scope)
+                            _example(kind, body, scope, servers)
                 except Exception as error:
                     error.add_note(f"It printed:\n{printed.getvalue()[-2000:]}")
                     raise

@@ -1,12 +1,14 @@
 """The manual's examples run as written and print what it shows, and its names and links exist."""
 
 import re
+import runpy
 import shlex
 from functools import reduce
 
 import manual
 import pytest
 from manual import PAGES, ROOT, spans, text_of
+from servers import Servers
 
 import recapture as rc
 from recapture.cli import main
@@ -35,6 +37,27 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
     assert manual.pictures(page) <= {path.name for path in tmp_path.glob("*.png")}
     if page.name == "components.md":
         check_tag_loss(scope)
+
+
+@pytest.mark.calibration
+@pytest.mark.parametrize(
+    "page", list(filter(manual.has_slow_examples, PAGES)), ids=lambda p: p.name
+)
+def test_the_slow_examples_run_too(page, tmp_path):
+    with Servers() as servers:
+        scope, _ = manual.run(page, tmp_path, servers)
+    if page.name == "components.md":
+        assert scope["robust"].converged
+        found = (
+            scope["robust"].estimates.set_index("parameter").loc[["phi", "p", "R", "R'", "gamma"]]
+        )
+        assert ((found["estimate"] - [0.7, 0.5, 0.25, 0.4, 0.2]).abs() < 4 * found["se"]).all()
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda p: p.name)
+def test_the_benchmarks_find_what_they_import(script, monkeypatch):
+    monkeypatch.syspath_prepend(script.parent)
+    assert runpy.run_path(str(script))["__doc__"]
 
 
 @pytest.mark.parametrize(
