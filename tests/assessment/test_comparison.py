@@ -130,3 +130,10 @@ def test_what_cannot_be_compared(reference, dipper, walleye, three_sample, fits)
 def test_the_same_animals_from_two_files_compare(reference, fits):
     other = rc.CJS("phi(g)").fit(rc.read(reference / "dipper.inp", groups="male,female"))
     assert rc.compare([fits[2], other]).table["delta"].tolist() == approx([0, 0], abs=1e-8)
+
+
+def test_mistaken_arguments_are_explained(fits):
+    with pytest.raises(rc.ModelError, match="Give one c-hat"):
+        rc.compare(fits, c_hat={"bootstrap": 1.3})
+    with pytest.raises(rc.ModelError, match=r"comparison\.best"):
+        rc.plots.estimates(rc.compare(fits), "phi")

@@ -133,3 +133,10 @@ def test_every_public_name_exists():
 def test_names_stay_text_in_a_notebook(dipper):
     fit = rc.CJS("phi(sex)").fit(dipper.to_frame().replace("Male", "<script>"))
     assert "&lt;script&gt;" in fit._repr_html_() and "<script>" not in fit._repr_html_()
+
+
+def test_options_that_may_be_misunderstood_warn(run, reference):
+    line = "fit {} cjs phi(.) phi(t) --average --derive prod(phi) --save out.csv"
+    said = run(line, reference / "dipper.csv").err
+    assert "are not averaged" in said and "use --report" in said
+    assert "family before the model" in run("fit {} phi(t)", reference / "dipper.csv", code=2).err

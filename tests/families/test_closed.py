@@ -222,3 +222,12 @@ def test_bins_too_wide_for_a_modelled_covariate_are_pointed_out():
     near, wide = (np.array([[120, -100, math.log(sd), 0, 2, 0]]) for sd in (2, 20))
     assert "does not suit its bins" in cautions.of_values(binding, near)[0]
     assert not cautions.of_values(binding, wide)
+
+
+def test_an_endless_population_is_named_and_stays_endless_in_an_average(rabbits):
+    fits = [rc.Closed(model).fit(rabbits) for model in ("Mtb", "Mt")]
+    assert ["N has no upper limit" in " ".join(fit.warnings) for fit in fits] == [True, False]
+    averaged = rc.compare(fits).average("N")
+    assert averaged[["estimate", "status"]].to_numpy().tolist() == [[np.inf, "boundary"]]
+    (panel,) = rc.plots.estimates(fits[0], "N").axes
+    assert [own.get_text() for own in panel.texts] == ["no limit"]

@@ -157,3 +157,8 @@ def test_an_occasion_covariate_has_no_value_for_the_release(data):
         rc.ReleaseRecapture("p(flow)").fit(
             rc.read(data.to_frame(), occasion_covariates={"flow": [9, 1, 2, 3]})
         )
+
+
+def test_an_interval_that_says_nothing_is_pointed_out(turbine):
+    (warning,) = (own for own in rc.ReleaseRecapture().fit(turbine).warnings if "nearly 0" in own)
+    assert "S[group=treatment,time=4]" in warning and "time=1" not in warning

@@ -45,6 +45,13 @@ def test_aliased_terms_are_dropped_and_named(reference):
     assert rc.CJS("phi(t + age + cohort)").fit(data).coefficients.shape[0] == 6 + 5 + 4 + 1
 
 
+def test_terms_that_are_not_what_they_seem_are_pointed_out(dipper):
+    assert "I(age > 0) is constant" in rc.CJS("p(I(age > 0))").fit(dipper).warnings[0]
+    frame = dipper.to_frame().rename(columns={"sex": "Age"})
+    assert "'age' means the built-in term" in rc.CJS("phi(age)").fit(frame).warnings[0]
+    assert rc.CJS("phi(Age)").fit(frame).warnings == []
+
+
 def test_the_flood_model_by_covariate_expression_and_design_matrix(reference):
     """Lebreton et al. (1992) estimate survival at 0.469 in flood years and 0.607 in others."""
     flood = [0, 1, 1, 0, 0, 0]
@@ -110,6 +117,7 @@ def test_a_column_takes_over_a_built_in_name_and_says_so(dipper):
         ("phi(sexx)", r"In phi\(sexx\): 'sexx' is not a term .* Did you mean 'sex'"),
         ("fi(t)", "no parameter 'fi'"),
         ("phi(t", "bracket is not closed"),
+        ("S(t)", "Survival is phi"),
         ("phi t", "cannot read 'phi t'"),
         ("phi(t) phi(.)", "gives phi twice"),
         ("phi(t+)", "cannot read the formula"),

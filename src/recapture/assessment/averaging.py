@@ -89,17 +89,22 @@ def _of_fits(
     )
     known = weights[:, None] * np.isfinite(values)
     is_unknown = known.sum(axis=0) < 1 - _NEGLIGIBLE
+    is_endless = weights @ (np.isfinite(values) | np.isposinf(values)) >= 1 - _NEGLIGIBLE
     shares = known / known.sum(axis=0).clip(1e-300)
     values = np.where(np.isfinite(values), values, 0)
     mean = (shares * values).sum(axis=0)
     se = np.sqrt((shares * (np.nan_to_num(errors) ** 2 + (values - mean) ** 2)).sum(axis=0))
     status = np.select(
-        [is_unknown, se > 1e-12, (statuses == Status.FIXED).all(axis=0)],
+        [
+            is_unknown & ~is_endless,
+            ~is_unknown & (se > 1e-12),
+            (statuses == Status.FIXED).all(axis=0),
+        ],
         [Status.CONFOUNDED.value, Status.OK.value, Status.FIXED.value],
         Status.BOUNDARY.value,
     )
-    mean, se = np.where(is_unknown, np.nan, mean), np.where(status == Status.OK, se, np.nan)
-    return Estimates(shown, mean, se, status).rows(level)
+    mean = np.where(is_unknown, np.where(is_endless, np.inf, np.nan), mean)
+    return Estimates(shown, mean, np.where(status == Status.OK, se, np.nan), status).rows(level)
 
 
 def _of_posteriors(

@@ -25,7 +25,10 @@ def check_comparable(results: Sequence[Result]) -> None:
         if reason:
             raise ModelError(f"{first.name} and {other.name} cannot be compared: {reason}.")
         if getattr(other, "c_hat", 1) != getattr(first, "c_hat", 1):
-            raise ModelError(f"{first.name} and {other.name} have different values of c-hat.")
+            raise ModelError(
+                f"{first.name} and {other.name} have different values of c-hat. Give c_hat= to "
+                "set one for all."
+            )
 
 
 def _difference(one: Binding, other: Binding) -> str | None:

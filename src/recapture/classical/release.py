@@ -12,9 +12,10 @@ from recapture.data.histories import GROUP, Histories
 
 Row = dict[str, Any]
 ABOVE_ONE = (
-    "A closed-form survival above 1 is sampling error: more animals are estimated below the reach "
-    "than above it. It means that survival is near 1 and imprecise. Its neighbours err the other "
-    "way, so their product is sounder; a fitted model keeps every survival at or below 1."
+    "A closed-form survival above 1 is sampling error: more animals are estimated at the end of "
+    "the reach or interval than at its start. It means that survival is near 1 and imprecise. Its "
+    "neighbours err the other way, so their product is sounder; a fitted model keeps every "
+    "survival at or below 1."
 )
 
 

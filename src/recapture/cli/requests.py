@@ -48,6 +48,11 @@ class Requests:
             from recapture.output.storage import check_target
 
             check_target(self.save)
+            if self.save.suffix.lower() in (".csv", ".xlsx", ".html"):
+                warn(
+                    f"--save writes a file that only recapture opens. For a {self.save.suffix} "
+                    "file, use --report."
+                )
 
     def _values(self, results: Sequence[Any], result: Any = None) -> dict[str, list[str]]:
         """The values of --at. One result among several gets those of the variables that it uses."""
@@ -98,6 +103,8 @@ class Requests:
         for warning in comparison.warnings if comparison else ():
             warn(warning)
         if comparison and self.average:
+            if self.derive:
+                warn("Quantities from --derive are each model's own, and are not averaged.")
             tables = {
                 "averaged": comparison.average(None, self._values(results), level=self.level)
             } | tables

@@ -50,6 +50,8 @@ def family_called(name: str) -> type[Family]:
             "An escapement model has no maximum-likelihood fit, forecast or planning. It can be "
             "sampled, checked and simulated."
         )
+    if "(" in name:
+        raise ModelError(f'Name the family before the model, as in: cjs "{name}"')
     if name.lower() not in FAMILIES:
         raise ModelError(
             f"There is no family '{name}'. {suggestion(name, [*FAMILIES, ESCAPEMENT])}"

@@ -53,6 +53,11 @@ class CellValues:
         return np.asarray(given | nothing_left | ~self.matrix.any(axis=(1, 2)))
 
 
+def _is_one_level(term: Term) -> bool:
+    """Of an expression, such as `I(age > 0)`. One group or one occasion is no surprise."""
+    return len(term) == 1 and len(term[0].levels) == 1 and "(" in term[0].name
+
+
 class Design:
     """Built in three steps as the study's cells become known: here, `learn`, then `reduce`."""
 
@@ -149,7 +154,7 @@ class Design:
                     f"the term {':'.join(factor.name for factor in term)} is constant over the "
                     "values that these data suggest, or repeats other terms."
                 )
-            elif not all(factor.is_categorical for factor in term) and cells.size:
+            elif cells.size and (_is_one_level(term) or not all(f.is_categorical for f in term)):
                 self.notes.append(
                     f"In {self.name}, the term {':'.join(factor.name for factor in term)} is "
                     "constant or repeats other terms, so it has no coefficient."

@@ -16,6 +16,9 @@ _GREEK = {"lamda": "lambda"}
 _ELSEWHERE = {
     "c": ({"p", "N"}, "For a chance of recapture that differs, write p(b)."),
     "f0": ({"N"}, "N is estimated in any case, for each group."),
+    "gamma": ({"phi", "f"}, "Model f. Seniority can then be derived as phi / (phi + f)."),
+    "phi": ({"S"}, "Survival is S in this model."),
+    "s": ({"phi"}, "Survival is phi in this model."),
     "lambda": ({"phi", "f"}, "Model f. The growth rate, phi + f, is then reported as growth."),
 }
 _TYPOGRAPHY = {

@@ -141,6 +141,12 @@ class Variables:
         is_term = SHORT_NAMES.get(name, name) in self._built_in
         alike = [column for column in self._column_names if column.lower() == name.lower()]
         if name not in alike and (is_term or len(alike) != 1):
+            note = (
+                f"'{name}' means the built-in term, not the data's column. Write that with its own "
+                f"capitals: {listing(alike)}."
+            )
+            if is_term and alike and len(name) > 1 and note not in self.notes:
+                self.notes.append(note)
             renamed = [found for found in self._columns.values() if found.key == name]
             return renamed[0] if renamed else self.built_in(name)
         column = name if name in alike else alike[0]
@@ -189,10 +195,12 @@ class Variables:
         data, column, key = self.data, self.data.covariates[name], self._key(name)
         if column.isna().any():
             kind = "normal" if column.dtype == float and column.nunique() > 2 else "category"
+            word = name if name.isidentifier() else "NAME"
+            renaming = "" if name.isidentifier() else "give the column a NAME of one word and "
             data.refuse(
                 column.isna().to_numpy(),
-                f"has a blank '{name}', which the model uses. Fill it in, or add {name}({kind}) "
-                "to the model to give it a distribution.",
+                f"has a blank '{name}', which the model uses. Fill it in, or {renaming}add "
+                f"{word}({kind}) to the model to give it a distribution.",
             )
         data.check_spellings(name)
         stray = _stray_word(column)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,8 +18,13 @@ from recapture.inference.estimated import Chosen, Values, row_name
 from recapture.inference.estimates import Estimates, Row, as_frame, estimate
 from recapture.inference.profile import is_predicted, profile_interval
 from recapture.inference.result import Result
+from recapture.text import counted
 
 _NO_PROFILE = "Estimates that hold a random effect have no profile, and keep their usual intervals."
+
+
+def _is_vague(row: Row) -> bool:
+    return 0 <= row["lower"] < 0.01 and 0.99 < row["upper"] <= 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,12 +87,22 @@ class Fit(Result):
         if confounded:
             found.append(
                 f"The data cannot determine {listing(confounded, 8)}, so no estimate is shown."
-                + (" Identifiable products are." if self._products else "")
+                + (" Products that they do determine are shown." if self._products else "")
             )
         if boundary:
             found.append(
                 f"On a boundary: {listing(boundary, 8)}. There is no standard error there, and "
                 "the others take these values as known. Profile intervals allow for it."
+            )
+        if any(row["parameter"] == "N" and math.isinf(row["estimate"]) for row in self._rows):
+            found.append(
+                "N has no upper limit in this model, so it gives no estimate. A profile gives a "
+                "lower limit. Leave the model out of an average."
+            )
+        if vague := [row_name(row) for row in self._rows if _is_vague(row)]:
+            found.append(
+                f"The interval runs from nearly 0 to nearly 1 for {listing(vague, 8)}. Close to "
+                "either limit, a profile interval is often far shorter."
             )
         if math.isinf(self.aicc):
             found.append("There are too few data for AICc with this many parameters.")
@@ -115,6 +130,8 @@ class Fit(Result):
 
     def with_c_hat(self, c_hat: float) -> "Fit":
         """The same fit for overdispersed data: variances are multiplied by `c_hat`."""
+        if isinstance(c_hat, Mapping):
+            raise ModelError('Give one c-hat, such as check.c_hat["bootstrap"].')
         if not 1 <= c_hat < math.inf:
             raise ModelError(
                 f"c-hat must be 1 or more, not {c_hat}. Use 1 for an estimate below 1."
@@ -145,7 +162,8 @@ class Fit(Result):
         criterion = f"AICc {self.aicc:.3f}"
         if self.c_hat > 1:
             criterion = f"QAICc {self.qaicc:.3f} (c-hat {self.c_hat:g})"
-        counted = f"{self.n_params} parameter" + "s" * (self.n_params != 1)
         verdict = "" if self.converged else ", NOT CONVERGED"
-        figures = f"-2 log L {-2 * self.loglik:.3f}, {counted}, {criterion}"
+        figures = (
+            f"-2 log L {-2 * self.loglik:.3f}, {counted(self.n_params, 'parameter')}, {criterion}"
+        )
         return [self._title(), figures + verdict]

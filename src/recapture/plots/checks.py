@@ -45,8 +45,12 @@ def residuals(check: Check, kind: str = "anscombe", *, against: str = "expected"
         panel.axhline(limit, color=GREY, linestyle=style, linewidth=0.8)
     sizes = table[kind].abs()
     outliers = sizes[(sizes > 1.96) & ~is_other].nlargest(_MOST_LABELS).index
+    labelled, gap = list[float](), (table[kind].max() - table[kind].min()) / 22
     for row in table["history"][outliers].drop_duplicates().index:
         point = x[row], table[kind][row]
+        if any(abs(point[1] - height) < gap for height in labelled):
+            continue  # The labels could overprint.
+        labelled.append(point[1])
         panel.annotate(
             literal(table["history"][row][:20]),
             point,

@@ -32,7 +32,7 @@ def forecast(projection: Forecast) -> Figure:
     thousands(panel.yaxis)
     below.plot(table["step"], table["extinct"], color=COLOURS[1])
     top = max(0.05, 1.1 * projection.extinction_risk)
-    below.set(xlabel="time after the study", ylabel="extinct", ylim=(-top / 20, top))
+    below.set(xlabel="time after the study", ylabel="share extinct", ylim=(-top / 20, top))
     below.xaxis.get_major_locator().set_params(integer=True)
     for own in (panel, below):
         own.spines[["top", "right"]].set_visible(False)

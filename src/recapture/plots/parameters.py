@@ -17,7 +17,7 @@ from recapture.errors import ModelError, suggestion
 from recapture.formula.cells import Variable
 from recapture.formula.notation import parameter_called
 from recapture.formula.variables import DENSITY, key_called
-from recapture.inference.estimated import Values
+from recapture.inference.estimated import Estimated, Values
 from recapture.inference.estimates import FIGURES
 from recapture.inference.result import Result
 from recapture.plots.style import (
@@ -41,6 +41,7 @@ def estimates(
 
     Fixed and boundary values are hollow. Confounded ones are left out, and marked so.
     """
+    _check_one(result)
     names = (
         [parameter] if parameter else [t.keys[0]["parameter"] for t in result._reported if t.keys]
     )
@@ -52,6 +53,11 @@ def estimates(
         _dots(panel, table)
         panel.set_ylabel(f"{literal(table['parameter'][0])} ({100 * level:g}% interval)")
     return figure
+
+
+def _check_one(result: object) -> None:
+    if not isinstance(result, Estimated):
+        raise ModelError("This plot takes one fit or posterior, such as comparison.best.")
 
 
 def _keys(table: pd.DataFrame) -> list[str]:
@@ -94,11 +100,14 @@ def _dots(panel: Axes, table: pd.DataFrame) -> None:
             color=colour,
             mfc="white",
         )
-    for tick in dict.fromkeys(ticks[table["status"] == "confounded"]):
+    is_absent = ~np.isfinite(table["estimate"]) | (table["status"] == "confounded")
+    for tick, status in dict(
+        zip(ticks[is_absent], table["status"][is_absent], strict=True)
+    ).items():
         panel.text(
             order.index(tick),
             0.04,
-            "confounded",
+            "no limit" if status == "boundary" else status,
             transform=panel.get_xaxis_transform(),
             rotation=90,
             ha="center",
@@ -107,7 +116,10 @@ def _dots(panel: Axes, table: pd.DataFrame) -> None:
     step = -(-len(order) // 15)
     panel.set_xticks(range(0, len(order), step), [literal(tick) for tick in order[::step]])
     panel.set(xlim=(-0.5, len(order) - 0.5), xlabel=literal(along or ""))
-    panel.set_ylim(bottom=0 if table["estimate"].min() > 0 else None)
+    if table["estimate"].min() > 0:
+        panel.set_ylim(0, 1.04 * panel.get_ylim()[1])
+    if not np.isfinite(table["estimate"]).any():
+        panel.set_yticks([])
     thousands(panel.yaxis)
     labels = [label for label, _ in series]
     held = [status for status in ("fixed", "boundary") if (table["status"] == status).any()]
@@ -121,6 +133,7 @@ def covariate(
     result: Result, parameter: str, name: str, at: Values | None = None, *, level: float = 0.95
 ) -> Figure:
     """A parameter against a covariate, with its band, over a histogram of the data's values."""
+    _check_one(result)
     binding = result._binding
     known = {
         k: v
