@@ -1,7 +1,10 @@
 import io
+import warnings
 import zipfile
 
+import openpyxl
 import pytest
+from helpers import tally
 
 import recapture as rc
 from recapture import files
@@ -50,3 +53,54 @@ def test_an_archive_that_would_swell_is_not_unpacked(file, monkeypatch, opener, 
         archive.infolist()[0].file_size = claimed
     with pytest.raises(rc.DataError, match=message):
         opener(file(content.getvalue(), "a.xlsx"))
+
+
+def workbook(rows, after="", swap=("", "")):
+    """A file whose sheet has this markup."""
+    openpyxl.Workbook().save(blank := io.BytesIO())
+    main = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    sheet = f'<worksheet xmlns="{main}"><sheetData>{rows}</sheetData>{after}</worksheet>'
+    with zipfile.ZipFile(blank) as old, zipfile.ZipFile(content := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            markup = sheet if "sheet1" in name else old.read(name).decode()
+            new.writestr(name, markup.replace(*swap))
+    return content.getvalue()
+
+
+def filled(last, more=""):
+    """A header and histories, with more markup at the end of each row."""
+    row = '<row r="@"><c r="A@" t="str"><v>{}</v></c>' + more + "</row>"
+    return "".join(row.format(11 if n > 1 else "ch").replace("@", str(n)) for n in range(1, last))
+
+
+@pytest.mark.parametrize("far", ['<c r="XFD@" s="0"/>', '<c r="XFD@"><v>5</v></c>'])
+def test_a_sheets_empty_cells_do_not_count(file, monkeypatch, far):
+    monkeypatch.setattr(limits, "MOST_CELLS", 1000)
+    rows = filled(4, far) + '<row r="1048576"><c r="XFD1048576" s="0"/></row>'
+    data = rc.read(file(workbook(rows), "a.xlsx"))
+    assert tally(data) == {"11": 2} and data.covariates.to_numpy().sum() == 10 * ("5" in far)
+
+
+def test_a_sheet_is_refused_where_it_passes_the_limit(file, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_CELLS", 5)
+    with pytest.raises(rc.DataError, match="sheet 'Sheet': 6 cells are more than the limit"):
+        rc.read(file(workbook(filled(50, '<c r="XFD@"><v>5</v></c>')), "a.xlsx"))
+
+
+def test_an_empty_cell_keeps_its_place_before_one_that_states_none(file):
+    rows = filled(2, '<c r="C1" t="str"><v>n</v></c>') + '<row r="2"/>'
+    rows += '<row><c><v>11</v></c><c r="B3"/><c><v>7</v></c></row>'
+    data = rc.read(file(workbook(rows), "a.xlsx"))
+    assert tally(data) == {"11": 7} and list(data.places) == [3]
+
+
+def test_a_workbooks_styles_and_extensions_give_no_warning(file):
+    content = workbook(filled(3), '<extLst><ext uri="x"/></extLst>', ("cellStyles", "others"))
+    with warnings.catch_warnings(action="error"):
+        assert rc.read(file(content, "a.xlsx")).animals == 1
+
+
+def test_a_strict_workbook_is_not_called_empty(file):
+    swap = ("schemas.openxmlformats.org/officeDocument/2006", "purl.oclc.org/ooxml/officeDocument")
+    with pytest.raises(rc.DataError, match="Strict Open XML"):
+        rc.read(file(workbook(filled(3), swap=swap), "a.xlsx"))

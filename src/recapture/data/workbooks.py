@@ -1,9 +1,13 @@
-"""The cells of an .xlsx workbook, as text."""
+"""The cells of an .xlsx workbook, as text.
+
+This uses openpyxl's parts. Its `load_workbook` pads each row out to its last styled cell, and gives
+warnings about styles that cannot be silenced for one thread alone.
+"""
 
 import io
 import re
-import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 from recapture.data import limits
@@ -14,25 +18,37 @@ from recapture.errors import DataError
 from recapture.files import check_archive
 
 _MOST_ROWS = 2**20
+_NEAR_COLUMNS = 256  # beyond which empty ones are closed up
 # A formula whose result is empty text is typed "str"; with no result at all it has no type.
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+# These can go only if what follows states its own place.
+_EMPTY_CELL = re.compile(rb'<c r="[^<>]*(?:/>|></c>)(?=<c r="|</row>)')
+_EMPTY_ROW = re.compile(rb'<row r="[^<>]*(?:/>|></row>)(?=<row r="|</sheetData>)')
+
+_Cells = Iterator[tuple[int, int, Any, str]]  # row, column, value and number format
 
 
 def worksheets(content: bytes, name: str, notes: list[str]) -> dict[str, Rows]:
     """The filled rows of each sheet that has any."""
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
+    found_rows, formulas = {}, []
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        book = ExcelReader(io.BytesIO(content), keep_links=False)
+        with book.archive as archive:
             check_archive(archive, limits.MOST_UNPACKED_BYTES, may_be_sparse=False)
-            pages = (own for own in archive.namelist() if own.startswith("xl/worksheets/"))
-            formulas = [
-                found[1] for own in pages if (found := _UNCALCULATED.search(archive.read(own)))
-            ]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not data
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            found_rows = {page.title: _rows(page) for page in book.worksheets}
+            book.read_manifest()
+            book.read_strings()
+            book.read_workbook()
+            if not any(own.id for own in book.parser.sheets):
+                raise ValueError("its sheets are not found, as when it is Strict Open XML")
+            formats = _number_formats(archive)
+            for page in (own for own in book.parser.sheets if own.id):
+                if (path := book.parser.rels[page.id].target) in book.valid_files:
+                    markup = _without_empty_cells(archive, path)
+                    formulas += [found[1]] if (found := _UNCALCULATED.search(markup)) else []
+                    cells = _cells(markup, book, formats)
+                    found_rows[page.name] = _rows(cells, f"sheet '{page.name}'")
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
     except Exception as error:  # A damaged archive fails in many ways, deep in other libraries.
@@ -47,22 +63,75 @@ def worksheets(content: bytes, name: str, notes: list[str]) -> dict[str, Rows]:
     return {title: rows for title, rows in found_rows.items() if rows}
 
 
-def _rows(page: Any) -> Rows:
-    page.reset_dimensions()  # Some writers misstate them.
-    rows: Rows = []
-    place, size, histories = f"sheet '{page.title}'", 0, set[int]()
-    for line, cells in enumerate(page.rows, 1):
-        size += len(cells)
-        limits.check_limit(place, line, _MOST_ROWS, "rows")
-        limits.check_limit(place, size, limits.MOST_CELLS, "cells")
-        row = ["" if cell.value is None else cell_text(cell.value) for cell in cells]
+def _number_formats(archive: zipfile.ZipFile) -> dict[int, str]:
+    """For each style."""
+    from openpyxl.styles.numbers import BUILTIN_FORMATS
+    from openpyxl.xml.functions import fromstring
+
+    if "xl/styles.xml" not in archive.namelist():
+        return {}
+    styles = fromstring(archive.read("xl/styles.xml"))
+    codes = BUILTIN_FORMATS | {
+        int(own.get("numFmtId")): own.get("formatCode")
+        for own in styles.findall("{*}numFmts/{*}numFmt")
+    }
+    used = (int(own.get("numFmtId", 0)) for own in styles.findall("{*}cellXfs/{*}xf"))
+    return {style: codes[own] for style, own in enumerate(used) if codes.get(own)}
+
+
+def _without_empty_cells(archive: zipfile.ZipFile, path: str) -> bytes:
+    """Formatting leaves millions of them, which would be slow to parse."""
+    with archive.open(path) as stream:
+        pieces = iter(lambda: stream.read(2**20), b"")
+        return b"".join(_EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", own)) for own in pieces)
+
+
+def _cells(markup: bytes, book: Any, formats: dict[int, str]) -> _Cells:
+    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+    from openpyxl.utils.datetime import from_excel
+    from openpyxl.worksheet._reader import ROW_TAG, WorkSheetParser
+    from openpyxl.xml.functions import iterparse
+
+    dated = {own: is_timedelta_format(own) for own in formats.values() if is_date_format(own)}
+    parser = WorkSheetParser(None, book.shared_strings, data_only=True)
+    for _, element in iterparse(io.BytesIO(markup)):
+        if element.tag != ROW_TAG:
+            continue
+        line, cells = parser.parse_row(element)
+        element.clear()
+        parser.row_dimensions.clear()
+        for cell in (own for own in cells if own["value"] is not None):
+            value = cell["value"]
+            shown = formats.get(cell["style_id"], "") if cell["data_type"] == "n" else ""
+            if shown in dated:
+                try:
+                    value = from_excel(value, book.wb.epoch, timedelta=dated[shown])
+                except (OverflowError, ValueError):
+                    value = "#VALUE!"
+            yield line, cell["column"], value, shown
+
+
+def _rows(cells: _Cells, place: str) -> Rows:
+    filled: dict[int, dict[int, str]] = {}
+    columns, histories = set[int](), set[int]()
+    for line, column, value, shown in cells:
+        if not (text := cell_text(value)):
+            continue
+        if line not in filled or column not in columns:
+            filled.setdefault(line, {})
+            columns.add(column)
+            limits.check_limit(place, line, _MOST_ROWS, "rows")
+            limits.check_table(place, len(filled), len(columns))
         # Under a format such as 00000 the sheet shows leading zeros that the number lacks.
-        for i in (own for own in histories if own < len(row) and row[own].isdigit()):
-            if cells[i].data_type == "n" and not cells[i].number_format.strip("0"):
-                row[i] = row[i].zfill(len(cells[i].number_format[:255]))
-        while row and not row[-1]:
-            row.pop()
-        if len(rows) < SAMPLE:
-            histories |= {i for i, cell in enumerate(row) if cell and has_role(cell, "history")}
-        rows += [(line, row)] if row else []
+        if column in histories and text.isdigit() and not shown.strip("0"):
+            text = text.zfill(len(shown[:255]))
+        if len(filled) <= SAMPLE and has_role(text, "history"):
+            histories.add(column)
+        filled[line][column] = text
+    kept = sorted(columns.union(range(1, _NEAR_COLUMNS + 1)))
+    widths = {column: width for width, column in enumerate(kept, 1)}
+    rows: Rows = []
+    for line in sorted(filled):
+        row = filled.pop(line)
+        rows.append((line, [row.get(column, "") for column in kept[: widths[max(row)]]]))
     return rows
