@@ -1,11 +1,14 @@
 """Files in which one thing could pass for another."""
 
+import warnings
+
 import openpyxl
 import pandas as pd
 import pytest
 from helpers import tally
 
 import recapture as rc
+from recapture.data.timing import day
 
 SURPH = "Surph3\nTitle\nnpop 1\nnint 2\nicov x\npopulation A\n1 0 1 1.5\n1 1 0 2\n"
 
@@ -144,3 +147,8 @@ def test_a_workbook_is_read_as_it_shows(tmp_path):
     book.save(path := tmp_path / "book.xlsx")
     data = rc.read(path)
     assert tally(data) == {"00101": 1, "00110": 1} and "B2 were never calculated" in data.notes[0]
+
+
+def test_dates_give_no_warning_of_their_format():
+    with warnings.catch_warnings(action="error"):
+        assert day("15/03/2024", False) == day("2024-03-15", True) == day("15 Mar 24", False)

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple, NoReturn
@@ -155,9 +154,11 @@ def day(cell: str, day_first: bool) -> float:
         r"(?<![\d/.-])\d{1,2}[/.-]\d{1,2}[/.-]\d", cell
     ):  # And it would guess the order.
         return np.nan
-    with warnings.catch_warnings(), suppress(ValueError, OverflowError):
-        warnings.simplefilter("ignore")  # about the format that it inferred
-        moment = pd.to_datetime(cell, dayfirst=day_first and bool(numeric), errors="coerce")
+    with suppress(ValueError, OverflowError):
+        # With no format it would infer one, and warn of that.
+        moment = pd.to_datetime(
+            cell, format="mixed", dayfirst=day_first and bool(numeric), errors="coerce"
+        )
         if not pd.isna(moment) and moment.year in _YEARS:
             date = moment.date()
             # It takes 68 for 2068.
