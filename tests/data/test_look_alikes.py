@@ -152,3 +152,22 @@ def test_a_workbook_is_read_as_it_shows(tmp_path):
 def test_dates_give_no_warning_of_their_format():
     with warnings.catch_warnings(action="error"):
         assert day("15/03/2024", False) == day("2024-03-15", True) == day("15 Mar 24", False)
+
+
+@pytest.mark.parametrize(
+    ("name", "ids"),
+    [
+        ("id", ["12 345", "7"]),
+        ("Band No", ["1.10", "1.1"]),
+        ("nest_id", ["007", "7.5"]),
+        ("ring", ["1E5", "2"]),
+        ("id", [900226000123456789, 900226000123456788]),
+    ],
+)
+def test_ids_stay_as_typed(name, ids):
+    assert rc.read({name: ids, "ch": ["11", "10"]}).covariates[name].tolist() == list(map(str, ids))
+
+
+def test_plain_ids_and_amounts_of_fish_are_numbers():
+    data = rc.read({"id": ["1", "20"], "fish": ["1.50", "1 200"], "ch": ["11", "10"]})
+    assert data.covariates.to_numpy().tolist() == [[1, 1.5], [20, 1200]]

@@ -29,6 +29,11 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?", re.ASCII)
 _LONG_CODE = re.compile(r"\d{16,}|\d{3}( \d{3}){2,}")
 _CODE = re.compile(rf"0\d+|{_LONG_CODE.pattern}")
+# Not a bare `fish` or `bird`, which may be an amount.
+_ID_NAME = re.compile(
+    r"(animal|individual|pit|ring|band|id|(ind|fish|bird)(?=.))(id|no|num|number|code)?"
+)
+_PLAIN_ID = re.compile(r"-?(0|[1-9]\d{0,14})(\.0)?", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}{mark}\d{{3}}"
 # Marks that can only be of thousands: spaces and apostrophes, or those before a decimal mark.
 _CLEARLY_GROUPED = re.compile(
@@ -174,8 +179,8 @@ class Sheet:
     def covariate(self, name: str) -> Array:
         """Floats if every cell is a number or blank; otherwise text, with None for a blank."""
         values, cells = self.numbers(name), self.columns[name]
-        if re.fullmatch(r"(pit)?tag(id|no|num|number|code)?", plain_name(name)):
-            values, cells = values * np.nan, self.text(name)  # A tag is text, however it looks.
+        if self._holds_labels(name, values):
+            values, cells = values * np.nan, self.text(name)
         if cells.dtype != object:
             return values
         words = pd.unique(cells[np.isnan(values)])
@@ -192,6 +197,15 @@ class Sheet:
                     f"'{odd[0]}' among numbers, so the column is read as text."
                 )
         return each_distinct(cells, lambda c: None if c.lower() in BLANKS else unguarded(c))
+
+    def _holds_labels(self, name: str, values: Array) -> bool:
+        """A tag is text, however it looks. So are ids that numbers would spell otherwise."""
+        if re.fullmatch(r"(pit)?tag(id|no|num|number|code)?", plain_name(name)):
+            return True
+        if not (_ID_NAME.fullmatch(plain_name(name)) or re.search(r"[ _.]id$", name.lower())):
+            return False
+        cells = self.text(name)[np.isfinite(values)]
+        return not all(map(_PLAIN_ID.fullmatch, cells))
 
 
 def _could_be_thousands(cells: list[str], mark: str) -> bool:
