@@ -104,6 +104,9 @@ def test_occasion_covariates_keep_their_rows(file):
     assert rain("rain,wind\n1,1\n1,1\n2,2") == [1, 1, 2]
     assert rain("rain,wind,sky\n1,5,a\n2,6,b\n3,11,") == [1, 2]
     assert rain("rain,a,b\n1.5,P1,P2\n2,A,B\n3,A,B") == [1.5, 2, 3]
+    assert rain("gear,rain\nnet,1\ntrap,2\nAll,3") == [1, 2, 3]
+    assert rain("rule,rain\nOpen,1\nOpen,5\nTotal ban,3") == [1, 5, 3]
+    assert rain("wind,rain\n1,2\n2,3\nAll,5") == rain("time,rain\n1,2\n2,3\nAll,5") == [2, 3]
     with pytest.raises(rc.DataError, match="line 4: the empty row above"):
         rain("rain\n1\n\n3")
 
@@ -171,3 +174,9 @@ def test_ids_stay_as_typed(name, ids):
 def test_plain_ids_and_amounts_of_fish_are_numbers():
     data = rc.read({"id": ["1", "20"], "fish": ["1.50", "1 200"], "ch": ["11", "10"]})
     assert data.covariates.to_numpy().tolist() == [[1, 1.5], [20, 1200]]
+
+
+def test_a_group_can_be_called_all():
+    groups = {"group": ["1", "2", "All"]}
+    data = rc.read({"ch": ["11"] * 3, **groups}, group_covariates={**groups, "x": [1, 2, 3]})
+    assert data.covariates["x"].tolist() == [1, 2, 3]

@@ -192,13 +192,20 @@ def _totals(sheet: Sheet, keys: list[str]) -> Array:
             if symbols or (keys and not is_in_key):
                 found[-1] |= is_bare and any(_is_sum(sheet, name) for name in figures)
             else:
-                found[-1] |= is_bare or not keys
+                found[-1] |= is_bare or (not keys and any(_is_sum(sheet, own) for own in figures))
         return np.asarray(found)
     if _MAYBE_TOTAL.fullmatch(label := plain_name(cells[-1])):
         is_keyed = any(ends[key] for key in keys if key != names[columns[-1]])
         sums = (name for name in figures if ends[name] not in ("0", "1"))
-        has_sum = label == "sum" or any(_is_sum(sheet, name) for name in sums)
-        return np.asarray(last & (len(cells) > 1 and has_sum and not is_keyed))
+        is_sum = label == "sum" or (
+            any(_is_sum(sheet, name) for name in sums)
+            # A gear or a group can be called All, and small numbers add up by chance.
+            and (
+                _lack_a_record(sheet, keys, symbols, last, columns)[-1]
+                or _is_of_figures(sheet, names[columns[-1]])
+            )
+        )
+        return np.asarray(last & (len(cells) > 1 and is_sum and not is_keyed))
     if len(cells) < 3:
         return rows
     is_odd = len(symbols) > 1 and _are_unlike(sheet, symbols, last)[-1]
@@ -265,6 +272,12 @@ def _are_unlike(sheet: Sheet, symbols: list[str], rows: Array) -> Array:
 
     found[rows] = [not any(own) or any(map(is_odd, own)) for own in cells]
     return found
+
+
+def _is_of_figures(sheet: Sheet, name: str) -> bool:
+    """Whether a column has numbers or dates above its last row, and they are not groups."""
+    cells = sheet.text(name)[:-1][:SAMPLE]
+    return plain_name(name) != GROUP and all(cell[:1].isdigit() for cell in cells)
 
 
 def _is_sum(sheet: Sheet, name: str) -> bool:
