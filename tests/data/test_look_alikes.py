@@ -130,8 +130,9 @@ def test_tags_and_groups_match_however_they_are_spelt():
     assert data.measurements["row"].tolist() == [1, 0] and data.to_frame()["x"].tolist() == [1, 2]
 
 
-def test_a_days_total_is_no_section_of_the_river():
-    counts = {"date": ["2024-09-10"] * 3, "section": ["a", "b", "Total"], "total": [3, 4, 7]}
+@pytest.mark.parametrize("label", ["Total", "All", "Sum"])
+def test_a_days_total_is_no_section_of_the_river(label):
+    counts = {"date": ["2024-09-10"] * 3, "section": ["a", "b", label], "total": [3, 4, 7]}
     surveys = {"date": ["2024-09-10"], "survey": ["snorkel"]}
     season = rc.read_surveys({"surveys": surveys, "snorkel": counts})
     assert season.tables["snorkel"]["total"].tolist() == [7]

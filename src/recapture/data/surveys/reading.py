@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.margins import is_total
-from recapture.data.sheet import Sheet, each_distinct
+from recapture.data.sheet import Sheet, each_distinct, plain_name
 from recapture.data.surveys import columns
 from recapture.data.surveys.consistency import checked
 from recapture.data.surveys.fish import DAY, PLACE
@@ -17,6 +17,7 @@ from recapture.data.surveys.season import Surveys
 from recapture.errors import RecaptureWarning, listing
 
 Columns = dict[str, object]
+_WHOLE = ("all", "allsections", "overall", "sum")  # other names for a day's total
 
 
 def read_surveys(source: Season, *, dates: str | None = None) -> Surveys:
@@ -100,7 +101,9 @@ def _drop_daily_totals(sheet: Sheet) -> None:
     """Beside the day's sections, their total would count each fish twice."""
     if section := columns.column(sheet, "section"):
         dates = pd.Series(sheet.text(columns.required(sheet, "date")))
-        rows = each_distinct(sheet.text(section), is_total, bool)
+        rows = each_distinct(
+            sheet.text(section), lambda cell: is_total(cell) or plain_name(cell) in _WHOLE, bool
+        )
         if (rows := rows & dates.isin(dates[~rows]).to_numpy()).any():
             sheet.skip(rows, "a row of totals")
 
