@@ -24,7 +24,7 @@ BLANKS_AMONG_NUMBERS = BLANKS | {"none", "nil", "missing", "unknown", "nd", "n.a
 # A spreadsheet saves TRUE and FALSE in its own language.
 _TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero"), "1")
 _TRUTHS |= dict.fromkeys(("false", "no", "falsch", "faux", "falso"), "0")
-ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+|\d[.,]\d+E\d+", re.IGNORECASE)  # by a spreadsheet
+ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+|[1-9][.,]\d+E\d+", re.IGNORECASE)  # by a spreadsheet
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?", re.ASCII)
 _LONG_CODE = re.compile(r"\d{16,}|\d{3}( \d{3}){2,}")
