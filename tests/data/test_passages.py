@@ -123,3 +123,10 @@ def test_kinds_of_event(file):
         data = rc.read(file(rows), sites="R,A,B")
     assert data.to_frame()[["tag", "freq"]].to_numpy().tolist() == [["a", -1], ["b", -1], ["d", 1]]
     assert data.set_aside["reason"].iloc[-1] == "tag died or was removed before release"
+
+
+def test_a_streamed_file_may_have_rs_row_numbers(file, monkeypatch):
+    monkeypatch.setattr(events, "STREAMED_BYTES", 1)
+    monkeypatch.setattr(events, "_PIECE", 2)
+    data = rc.read(file("tag,site,time\n1,a,R,1\n2,a,A,2\n3,b,R,1\n"), sites="R,A")
+    assert [data.history(0), data.history(1)] == ["11", "10"] and list(data.places) == [2, 4]

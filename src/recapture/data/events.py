@@ -75,6 +75,8 @@ def streamed(path: Path, expected: list[str]) -> Iterator[Sheet]:
     line, header = rows[position]
     if position:
         notes.append(margins.title_note(rows[:position], source))
+    if is_numbered := grids.are_numbered(rows[position + 1 :], len(header)):
+        notes.append(f"{path}: skipped the rows' numbers, which the header does not name.")
     needed = {n: name for n, name in enumerate(header) if name and _is_needed(name, expected)}
     try:
         # Given the path, pandas would lose a line of a file whose lines end in a carriage return.
@@ -88,7 +90,7 @@ def streamed(path: Path, expected: list[str]) -> Iterator[Sheet]:
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                index_col=False,
+                index_col=0 if is_numbered else False,
                 chunksize=_PIECE,
             )
             for piece in pieces:
@@ -96,7 +98,8 @@ def streamed(path: Path, expected: list[str]) -> Iterator[Sheet]:
                     name: each_distinct(piece.iloc[:, n].to_numpy(), cell_text)
                     for n, name in needed.items()
                 }
-                sheet = Sheet(columns, source, piece.index.to_numpy() + line + 1, delimiter, notes)
+                sheet = Sheet(columns, source, np.arange(len(piece)) + line + 1, delimiter, notes)
+                line += len(piece)
                 with suppress(NoRowsError):  # The last piece may hold only a footnote.
                     yield margins.trim(sheet)
     except (ValueError, IndexError, OSError) as error:

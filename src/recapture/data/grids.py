@@ -183,10 +183,7 @@ def with_header(
             notes.append(margins.title_note(rows[:position], source))
     if not body:
         raise NoRowsError(f"{source.name}: there are no rows of data under the header.")
-    numbered = (
-        len(own) == len(header) + 1 and own[0] == str(n) for n, (_, own) in enumerate(body, 1)
-    )
-    if delimiter and len(body) > 1 and all(numbered) and any(own[-1] for _, own in body):
+    if delimiter and are_numbered(body, len(header)):
         body = [(line, cells[1:]) for line, cells in body]
         notes.append(f"{source.name}: skipped the rows' numbers, which the header does not name.")
     if not delimiter and position is not None:  # A worksheet's header is as wide as the sheet.
@@ -198,6 +195,12 @@ def with_header(
     columns = {name: cells[:, i] for name, i in zip(names, used, strict=True)}
     places = np.array([line for line, _ in body])
     return margins.trim(Sheet(columns, source, places, delimiter, notes))
+
+
+def are_numbered(body: Rows, width: int) -> bool:
+    """Whether each row starts with a number that the header does not name, as R writes them."""
+    numbered = (len(own) == width + 1 and own[0] == str(n) for n, (_, own) in enumerate(body, 1))
+    return len(body) > 1 and all(numbered) and any(own[-1] for _, own in body)
 
 
 def _packed_by(rows: Rows) -> str | None:
