@@ -263,3 +263,14 @@ def test_selecting_does_not_lose_animals_in_silence(file):
     data = rc.read(file("ch,site\n11,Rivi\u00e8re\n10,Rivie\u0300re\n11,\n"))
     with pytest.warns(rc.RecaptureWarning, match="1 animals with a blank 'site'"):
         assert data.select(site="Rivi\u00e8re").animals == 2
+
+
+@pytest.mark.parametrize("epoch", [datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1)])
+def test_a_workbooks_dates_and_times(tmp_path, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["ch", "a", "b", "c"])
+    book.active.append([11, datetime.date(2024, 3, 1), datetime.time(9, 5), 1e9])
+    book.active["D2"].number_format = "d-mmm-yy"
+    book.save(path := tmp_path / "book.xlsx")
+    assert rc.read(path).covariates.iloc[0].tolist() == ["2024-03-01", "09:05:00", "#VALUE!"]

@@ -18,7 +18,7 @@ from recapture.errors import DataError
 from recapture.files import check_archive
 
 _MOST_ROWS = 2**20
-_NEAR_COLUMNS = 256  # beyond which empty ones are closed up
+_NEAR_COLUMNS, _NEAR_CELLS = 256, 10_000_000  # beyond which empty columns are closed up
 # A formula whose result is empty text is typed "str"; with no result at all it has no type.
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 # These can go only if what follows states its own place.
@@ -128,7 +128,8 @@ def _rows(cells: _Cells, place: str) -> Rows:
         if len(filled) <= SAMPLE and has_role(text, "history"):
             histories.add(column)
         filled[line][column] = text
-    kept = sorted(columns.union(range(1, _NEAR_COLUMNS + 1)))
+    near = min(_NEAR_COLUMNS, _NEAR_CELLS // max(len(filled), 1))
+    kept = sorted(columns.union(range(1, near + 1)))
     widths = {column: width for width, column in enumerate(kept, 1)}
     rows: Rows = []
     for line in sorted(filled):
