@@ -182,3 +182,30 @@ def test_a_group_can_be_called_all():
     groups = {"group": ["1", "2", "All"]}
     data = rc.read({"ch": ["11"] * 3, **groups}, group_covariates={**groups, "x": [1, 2, 3]})
     assert data.covariates["x"].tolist() == [1, 2, 3]
+
+
+def test_a_measurement_with_the_name_of_an_id_is_a_number():
+    assert rc.read({"ring": ["1.25", "1.10"], "ch": ["11", "10"]}).covariates["ring"].sum() == 2.35
+
+
+@pytest.mark.parametrize(
+    ("header", "is_uneven"),
+    [
+        ("May 2021,Jun 2021,Aug 2021", True),
+        ("May-21,May-22,May-24", True),
+        ("2021-05,2021-06,2021-08", True),
+        ("May,Jun,Aug", True),
+        ("Nov,Dec,Jan", False),
+        ("2021-12,2022-01,2022-02", False),
+    ],
+)
+def test_uneven_months_are_not_taken_as_even_in_silence(file, header, is_uneven):
+    notes = rc.read(file(f"{header}\n1,0,1\n0,1,1\n")).notes
+    assert any("Intervals count as equal" in note for note in notes) == is_uneven
+
+
+def test_naming_too_few_groups_does_not_drop_animals_in_silence(file):
+    path = file("110 1 0;\n101 0 1;\n011 0 2;\n", "two.inp")
+    with pytest.raises(rc.DataError, match="2 records would have no animals"):
+        rc.read(path, groups=["sex"])
+    assert "counts for 2 groups" in " ".join(rc.read(path, covariates=["sex"]).notes)

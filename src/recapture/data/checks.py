@@ -20,7 +20,7 @@ def check_plain_captures(data: Histories) -> None:
     data.refuse(
         rows[odd],
         f"has the unknown symbol '{odd}'. This model reads 1 for a capture, 0 for a miss and a "
-        "dot for an occasion not sampled.",
+        "dot for an occasion not sampled. If the symbols are states, use multistate.",
     )
 
 

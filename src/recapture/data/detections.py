@@ -110,9 +110,9 @@ def _occasions(sheet: Sheet, name: str, size: int | None) -> tuple[Array, int, T
             f"{sheet.source.name}: '{name}' has {len(distinct):,} distinct values, and the limit "
             f"is {MOST_OCCASIONS:,} occasions. Add a column that numbers the occasions."
         )
-    unit = "days" if is_date else f"units of '{name}'"
+    unit, of = ("day", "") if is_date else ("unit", f" of '{name}'")
     what = f"each of the {len(distinct)} values of '{name}' is an occasion"
-    return times, len(distinct), timing_of(distinct, unit, what, sheet)
+    return times, len(distinct), timing_of(distinct, unit, what, sheet, of)
 
 
 def _marks(sheet: Sheet, name: str | None, seen: Array) -> Array:

@@ -231,6 +231,8 @@ def _layout(
             f"not fit {max(size, 1)} count(s) and {len(covariates or ())} covariate(s). "
             f"Check {option('groups')} and {option('covariates')}."
         )
+    if size < fewest:
+        _doubt_counts(values[:, :fewest], size, source, covariates is None, notes)
     if groups is None:
         groups = [str(group) for group in range(1, size + 1)] if size > 1 else []
         if groups:
@@ -248,6 +250,22 @@ def _layout(
     if GROUP in covariates:
         raise DataError(f"A covariate cannot be called '{GROUP}'; use {option('groups')}.")
     return list(groups), list(covariates)
+
+
+def _doubt_counts(
+    values: Array, size: int, source: Source, is_guessed: bool, notes: list[str]
+) -> None:
+    """Naming too few groups, as with `--groups sex`, would drop the others' animals."""
+    empty = int((values[:, :size] == 0).all(axis=1).sum())
+    if empty < max(2, len(values) / 10) or (values % 1).any():
+        return
+    problem = (
+        f"{source.name}: {empty:,} records would have no animals, so the file seems to have counts "
+        f"for {values.shape[1]} groups. Give a name for each with {option('groups')}"
+    )
+    if is_guessed:
+        raise DataError(f"{problem}; or name the covariates with {option('covariates')}.")
+    notes.append(f"{problem}.")
 
 
 def write_inp(data: Histories, notes: list[str]) -> str:

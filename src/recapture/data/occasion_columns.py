@@ -85,25 +85,51 @@ def in_time_order(sheet: Sheet, names: list[str], is_listed: bool) -> tuple[list
 
     if is_listed:
         return names, Timing()
-    moments, unit = days([re.sub(r"^[A-Za-z]_?(?=\d)", "", name) for name in names], refuse), "days"
+    moments, unit = days([re.sub(r"^[A-Za-z]_?(?=\d)", "", name) for name in names], refuse), "day"
     if np.isnan(moments).any():
         digits = [re.findall(r"\d+", name) for name in names]
         if any(len(found) != 1 for found in digits) or re.search(MONTHS, names[0].lower()):
+            if len(set(np.diff(_months(names)))) > 1:
+                _note_equal_intervals(sheet, names)
             return names, Timing()
         moments = np.array([float(found[0]) for found in digits])
         if moments.max() < 100 and np.diff(np.sort(moments)).max() > 50:
             return names, Timing()  # two-digit years that pass a century
-        unit = "years" if 1800 < moments.min() <= moments.max() < 2200 else ""
+        unit = "year" if 1800 < moments.min() <= moments.max() < 2200 else ""
     ordered, moments = [names[i] for i in np.argsort(moments, kind="stable")], np.sort(moments)
-    what, is_even = f"the occasions are {listing(ordered)}", len(set(np.diff(moments))) == 1
+    is_even = len(set(np.diff(moments))) == 1
     if unit and not is_even:
-        return ordered, timing_of(moments, unit, what, sheet)
+        return ordered, timing_of(moments, unit, f"the occasions are {listing(ordered)}", sheet)
     if ordered != names or not is_even:
-        sheet.notes.append(
-            f"{sheet.source.name}: {what}. Intervals count as equal unless you give "
-            f"{option('intervals')}."
-        )
+        _note_equal_intervals(sheet, ordered)
     return ordered, Timing(tuple(moments.tolist()) if unit else ())
+
+
+def _note_equal_intervals(sheet: Sheet, names: list[str]) -> None:
+    sheet.notes.append(
+        f"{sheet.source.name}: the occasions are {listing(names)}. Intervals count as equal "
+        f"unless you give {option('intervals')}."
+    )
+
+
+def _months(names: list[str]) -> list[int]:
+    """A count of months for each name like May, May-21 or 2021-05. It is empty for others."""
+    counts: list[int] = []
+    for name in names:
+        numbers = sorted(re.findall(r"\d{1,9}", name), key=len)
+        if word := re.search(rf"(?<![a-z])(?:{MONTHS})(?![a-z])", name.lower()):
+            month = MONTHS.split("|").index(word[0]) % 12
+        elif len(numbers) == 2 and len(numbers[1]) == 4:
+            month = int(numbers.pop(0)) - 1
+        else:
+            return []
+        is_yearless = counts and not numbers
+        counts.append(
+            counts[-1] + (month - counts[-1]) % 12
+            if is_yearless
+            else month + 12 * int(numbers[-1] if numbers else 0)
+        )
+    return counts
 
 
 def join_pairs(sheet: Sheet, names: list[str]) -> Array | None:

@@ -210,7 +210,10 @@ def open_sheet(
 def _contents(path: Path, notes: list[str]) -> str | bytes:
     """A file's text; or its bytes, if it is a workbook."""
     if is_saved(path):
-        raise DataError(f"{path} holds saved results, not histories. Open it with rc.load.")
+        raise DataError(
+            f"{path} holds saved results, not histories. See them with `recapture describe`, or "
+            "open them with rc.load. To fit more models, give the file of data."
+        )
     content = read_bytes(path)
     if content.startswith(_OLD_EXCEL):
         raise DataError(f"{path}: this is an old or protected Excel file. Save it as .xlsx or CSV.")

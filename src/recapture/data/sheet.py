@@ -33,7 +33,7 @@ _CODE = re.compile(rf"0\d+|{_LONG_CODE.pattern}")
 _ID_NAME = re.compile(
     r"(animal|individual|pit|ring|band|id|(ind|fish|bird)(?=.))(id|no|num|number|code)?"
 )
-_PLAIN_ID = re.compile(r"-?(0|[1-9]\d{0,14})(\.0)?", re.ASCII)
+_PLAIN_ID = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}{mark}\d{{3}}"
 # Marks that can only be of thousands: spaces and apostrophes, or those before a decimal mark.
 _CLEARLY_GROUPED = re.compile(
@@ -204,8 +204,9 @@ class Sheet:
             return True
         if not (_ID_NAME.fullmatch(plain_name(name)) or re.search(r"[ _.]id$", name.lower())):
             return False
-        cells = self.text(name)[np.isfinite(values)]
-        return not all(map(_PLAIN_ID.fullmatch, cells))
+        # Plain decimals may be measurements, such as the width of a ring.
+        cells = set(self.text(name)[is_number := np.isfinite(values)])
+        return len(cells) > len(set(values[is_number])) or not all(map(_PLAIN_ID.fullmatch, cells))
 
 
 def _could_be_thousands(cells: list[str], mark: str) -> bool:

@@ -36,12 +36,12 @@ class Timing(NamedTuple):
     intervals: list[float] | None = None  # only if they are uneven
 
 
-def timing_of(moments: Array, unit: str, what: str, sheet: Sheet) -> Timing:
+def timing_of(moments: Array, unit: str, what: str, sheet: Sheet, of: str = "") -> Timing:
     gaps = np.diff(moments).round(9)
     is_uneven = len(set(gaps)) > 1
     if is_uneven:
         lengths = listing(map(text.exact, gaps))
-        spacing = f"The intervals are {lengths} {unit}, and survival is for one of those"
+        spacing = f"The intervals are {lengths} {unit}s{of}, and survival is for one {unit}"
     else:
         spacing = "They are evenly spaced, and survival is from one to the next"
     sheet.notes.append(
