@@ -174,10 +174,11 @@ class Structure:
     def values(self, xp: Any, predictors: Any, fixed: Sequence[Any]) -> list[Any]:
         """Each parameter's real values, from all their predictors stacked as cell x animal."""
         ends = np.cumsum([layout.size for layout in self.layouts]).tolist()
-        parts = list(zip(self.layouts, ends, fixed, strict=True))
+        # The gradients of slices would each be padded to the whole, and then added.
+        parts = list(zip(self.layouts, xp.split(predictors, ends)[:-1], fixed, strict=True))
         return self.shaped_values(
             xp,
-            [predictors[end - own.size : end].reshape(*own.shape, -1) for own, end, _ in parts],
+            [predictor.reshape(*own.shape, -1) for own, predictor, _ in parts],
             [given.reshape(*own.shape, -1) for own, _, given in parts],
         )
 

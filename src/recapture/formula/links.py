@@ -33,7 +33,8 @@ class Link:
 
 
 def _exp(xp: Any, x: Any, most: float = _FAR) -> Any:
-    return xp.exp(xp.clip(x, -_FAR, most))
+    # The derivative of `clip` takes several times the comparisons.
+    return xp.exp(xp.where(x > most, most, xp.where(x < -_FAR, -_FAR, x)))
 
 
 LOGIT = Link("logit", lambda xp, v: xp.log(v / (1 - v)), lambda xp, x: 1 / (1 + _exp(xp, -x)))
