@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import histories, released, tally
+from oracles import cjs_probability
 from pytest import approx
 from scipy.stats import chi2
 
@@ -122,3 +123,22 @@ def test_data_in_many_blocks_give_the_sum_of_their_parts():
     parts = [model._bind(frame[i::2]).likelihood.curvature(coefficients) for i in range(2)]
     for total, one, other in zip(whole, *parts, strict=True):
         assert total == approx(one + other)
+
+
+@pytest.mark.parametrize("history", ["1000000-", "0100000-", "1...101", "1....00", "1.....1"])
+def test_occasions_that_show_nothing_change_nothing(history):
+    """The states' total is then 1 but for rounding, which a kernel may do in several ways."""
+    seen, is_lost = history.rstrip("-"), history.endswith("-")
+    binding = rc.CJS("phi(.) p(.)")._bind(histories([(seen, -1 if is_lost else 1), ("1111111", 1)]))
+    position = binding.rows.data.caught.sum(axis=1).argmin()
+    for phi in np.arange(1, 100) / 100:
+        found = binding.likelihood.log_probabilities(np.array([np.log(phi / (1 - phi)), 0]))
+        expected = cjs_probability(seen, [phi] * 7, [0.5] * 7, is_lost)
+        assert found[position] == approx(np.log(expected), abs=1e-12), phi
+
+
+def test_a_history_too_unlikely_for_a_double_has_its_log():
+    binding = rc.CJS("phi(.) p(.)")._bind(histories([("1111111", 1)]))
+    for logit in (-20, -60, -90):
+        found = binding.likelihood.log_probabilities(np.full(2, float(logit)))
+        assert found == approx([12 * logit])

@@ -17,7 +17,7 @@ Chances: TypeAlias = dict[int, Any]
 Transfer: TypeAlias = dict[tuple[int, int], Any]  # by (phase before, phase after); others are 0
 
 _MOST_SLICES = 16
-_BIAS = 1023  # of the exponent of a double, which stands above 52 bits
+_SCALES_IN_A_LOG, _LEAST_TOTAL = 5, 1e-60  # so that their product cannot overflow
 
 
 @jax.tree_util.register_dataclass
@@ -77,23 +77,18 @@ def _total(chances: Chances) -> Any:
     return total.sum(axis=0) if len(total) > _MOST_SLICES else _added(_slices(total, 0))[0]
 
 
-def _inverse_power(total: Any) -> Any:
-    """The power of 2 that takes a total to between 1 and 2. It needs no division, and no log."""
-    exponent = jax.lax.bitcast_convert_type(total, jnp.int64) & (0x7FF << 52)
-    inverse = jax.lax.bitcast_convert_type((2 * _BIAS << 52) - exponent, jnp.float64)
-    return jnp.where(total > 0, inverse, jnp.nan)
-
-
-def _log_of_product(powers: Any) -> Any:
-    exponents = (jax.lax.bitcast_convert_type(powers, jnp.int64) >> 52) - _BIAS
-    return exponents.sum(axis=0) * math.log(2)
+def _log_of_product(scales: Any) -> Any:
+    """With few logs, which XLA takes one number at a time."""
+    padded = jnp.pad(scales, [(0, -len(scales) % _SCALES_IN_A_LOG), (0, 0)], constant_values=1)
+    return jnp.log(math.prod(jnp.split(padded, _SCALES_IN_A_LOG))).sum(axis=0)
 
 
 def _forward(initial: Chances, occasions: list[Stage]) -> tuple[Any, Any]:
     def occasion(chances: Chances, stages: list[Stage]) -> Any:
         after = advance(chances, stages)
         # Any rescaling prevents underflow, so derivatives may treat this one as a constant.
-        scale = _inverse_power(jax.lax.stop_gradient(_total(after)))
+        # It must be continuous: XLA works it out again for each phase, and rounds each its own way.
+        scale = 1 / jnp.maximum(jax.lax.stop_gradient(_total(after)), _LEAST_TOTAL)
         return {phase: own * scale for phase, own in after.items()}, (chances, scale)
 
     final, (before, scales) = jax.lax.scan(occasion, initial, occasions)
