@@ -75,3 +75,26 @@ def study(animals, occasions, states="1"):
 def test_a_model_past_a_limit_is_refused(model, table, limit):
     with pytest.raises(rc.ModelError, match=limit):
         model.fit(study(*table))
+
+
+@pytest.mark.parametrize(("releases", "seed"), [(10**6, 12), (10**6, 14), (10**7, 33)])
+def test_a_ridge_is_found_among_millions_of_animals(releases, seed):
+    """Just off a curved ridge, so many animals give it the curvature of a firm maximum."""
+    phi, p = np.random.default_rng(seed).uniform([0.3, 0.1], [0.9, 0.8]).round(2)
+    data = rc.CJS(f"phi({phi}) p({p})").simulate(occasions=10, releases=releases, seed=seed)
+    assert rc.CJS("phi(t) p(t)").fit(data).n_params == 17
+
+
+@pytest.mark.calibration
+@pytest.mark.parametrize("seed", [51, 63, 6, 8])
+def test_a_loose_model_finds_the_maxima_that_newtons_method_does(seed, monkeypatch):
+    generator = np.random.default_rng(seed)
+    p, phi = generator.uniform([0.2, 0.6], [0.8, 0.95]).round(2)
+    releases = {"a": 25, "b": 25, "c": int(generator.integers(2, 12))}
+    data = rc.CJS(f"phi({phi}) p({p})").simulate(occasions=10, releases=releases, seed=seed)
+    quick = (model := rc.CJS("phi(age + t + g) p(age + t)")).fit(data)
+    assert quick._binding.likelihood.has_cheap_gradient
+    monkeypatch.setattr(Likelihood, "has_cheap_gradient", False)
+    plain = model.fit(data)
+    assert (quick.loglik, quick.n_params) == approx((plain.loglik, plain.n_params), abs=1e-3)
+    assert len(quick._remarks) == len(plain._remarks)

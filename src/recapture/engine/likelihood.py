@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,8 +128,9 @@ class Likelihood:
         Coefficients given as ... x coefficient give ... x row.
         """
         draws = coefficients.reshape(math.prod(coefficients.shape[:-1]), self.size)
-        tasks, parts = product(map(self._slopes, draws), self.blocks), list[Array]()
-        for batch in _batches(list(tasks), _QUEUED):
+        tasks = ((slopes, block) for slopes in map(self._slopes, draws) for block in self.blocks)
+        parts = list[Array]()
+        while batch := list(islice(tasks, _QUEUED)):
             calls = [self._first_order(block, slopes, block.record) for slopes, block in batch]
             parts += [np.asarray(results[1]) for results in calls]
         by_row = np.reshape(parts, (*coefficients.shape[:-1], -1))[..., : self.rows.size]

@@ -41,7 +41,7 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     climber = Climber(binding.likelihood.curvature, space, slope)
     labels, scout = Labels(binding), Scout(climber, binding.likelihood)
 
-    def begin(start: Array) -> Point:
+    def begin(start: Array, climber: Climber = climber) -> Point:
         point = climber.begin(start)
         (ordered,) = labels.ordered(point.coefficients[None])
         return point if np.allclose(ordered, point.coefficients) else climber.begin(ordered)
@@ -57,10 +57,12 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
     tried, others = 1, further_starts(binding, space, seed)
     while tried < (starts or _starts_needed(binding, found)):
         tried += 1
-        scouts = may_scout and _best(found).converged
+        # Climbs by gradients tend to one maximum, so Newton's are used where they can be afforded.
+        is_wary = binding.likelihood.blocking.is_small and not _best(found).is_regular
+        scouts = may_scout and _best(found).converged and not is_wary
         if (near := scout.further(next(others), begun) if scouts else next(others)) is None:
             continue
-        point = begin(near)
+        point = begin(near, Climber(binding.likelihood.curvature, space) if is_wary else climber)
         is_new = not any(_alike(climber, point, other) for other in begun)
         if np.isfinite(point.value) and (is_new or not _best(found).converged):
             begun.append(point)

@@ -215,7 +215,9 @@ class Climber:
         point = summit.point
         if self._slope and self.is_held(point):  # There is no ridge, and a Hessian is dear.
             _, gradient, hessian = self.penalised(point, 0)
-            if gradient @ np.linalg.solve(hessian, gradient) < 1e-7:
+            # Beside a curved ridge, the curvature along it grows with the gradient.
+            is_firm = self.is_held(point, HELD + 10 * float(np.linalg.norm(gradient)))
+            if is_firm and gradient @ np.linalg.solve(hessian, gradient) < 1e-7:
                 return summit
         for _ in range(6):
             _, gradient, hessian = self.penalised(point, 0)
