@@ -1,3 +1,4 @@
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import recapture as rc
+from recapture.engine import cache
 from recapture.engine.compilation import Compiled
 from recapture.inference.bayes import nuts
 
@@ -53,6 +55,18 @@ def test_the_disk_cache_serves_a_new_process_and_survives_damage(
     assert (run(), run()) == (True, False)
     monkeypatch.setenv("RECAPTURE_CACHE", str(entry / "not a folder"))
     assert run()
+
+
+def test_the_cache_drops_what_has_gone_longest_unused_and_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_MOST_BYTES", 300)
+    (other := tmp_path / "notes.txt").write_bytes(bytes(500))
+    used, unused, new = (cache.entry_for(tmp_path, name) for name in "abc")
+    for second, entry in enumerate((used, unused)):
+        cache.keep(entry, bytes(100))
+        os.utime(entry, (second, second))
+    assert cache.read(used) == bytes(100)
+    cache.keep(new, bytes(100))
+    assert set(tmp_path.iterdir()) == {other, used, new}
 
 
 def test_global_settings_are_left_alone(walleye):

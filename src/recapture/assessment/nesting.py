@@ -8,7 +8,7 @@ from enum import Enum
 
 import numpy as np
 
-from recapture.arrays import Array
+from recapture.arrays import Array, evenly
 from recapture.assessment.comparable import has_classes, joint_variables, predictor_called
 from recapture.engine.binding import Binding
 from recapture.engine.linear import slopes_of
@@ -63,7 +63,7 @@ def _joint_cells(reduced: Binding, general: Binding, small: Predictor, large: Pr
     space = Space(large.layout, rows, [*small.design.cell_variables, *large.design.cell_variables])
     columns = [column for p in (small, large) for column in (*p.design.columns, *p.design.offsets)]
     spanning = space.spanning_rows(matrix.evaluate(slopes_of(columns)[0], rows.animals))
-    spread = np.linspace(0, rows.size - 1, _EXTRA_ROWS).astype(int)
+    spread = evenly(rows.size, _EXTRA_ROWS)
     return space.cells_of(np.union1d(spanning, spread)).only(variables).distinct()[0]
 
 

@@ -1,24 +1,20 @@
 """Compiling in double precision, with a cache on disk, leaving JAX's global settings alone."""
 
 import contextlib
-import hashlib
 import os
 import platform
 import threading
 from collections.abc import Callable, Iterator
-from functools import cache, partial
-from pathlib import Path
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
 import jaxlib.version
 import numpy as np
-from platformdirs import user_cache_path
 
-from recapture.files import write_atomically
+from recapture.engine import cache
 from recapture.progress import checkpoint
 
-_DIGEST_SIZE = hashlib.sha256().digest_size
 _OPTIONS = (
     # Blocks and chains have threads already. Waking more for each operation costs what it saves.
     ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
@@ -42,7 +38,7 @@ def tracing() -> Iterator[None]:
         yield
 
 
-@cache
+@lru_cache(maxsize=1)
 def _processor() -> Any:
     """Kernels are made for it, and a graphics card may have no double precision."""
     try:
@@ -105,13 +101,6 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return wrapped
 
 
-def cache_folder() -> Path | None:
-    chosen = os.environ.get("RECAPTURE_CACHE")
-    if chosen == "":
-        return None
-    return Path(chosen) if chosen else user_cache_path("recapture", appauthor=False) / "kernels"
-
-
 def _compiled(lowered: Any) -> Any:
     """With as many of the options as this release of XLA knows."""
     for size in range(len(_OPTIONS), 0, -1):
@@ -122,7 +111,7 @@ def _compiled(lowered: Any) -> Any:
 
 def _executable(lowered: Any) -> Any:
     """The key is the traced program itself, so an entry can never be stale."""
-    folder = cache_folder()
+    folder = cache.cache_folder()
     if folder is None:
         return _compiled(lowered)
     # Machine code suits only the processor that it was made for, and home folders are shared.
@@ -135,21 +124,16 @@ def _executable(lowered: Any) -> Any:
         jaxlib.version.__version__,
     )
     identity = f"{machine}{_OPTIONS}{os.environ.get('XLA_FLAGS')}{lowered.as_text()}"
-    path = folder / hashlib.sha256(identity.encode()).hexdigest()
-    with contextlib.suppress(Exception):  # Whatever is wrong with the cache, compiling cures it.
+    entry = cache.entry_for(folder, identity)
+    with contextlib.suppress(Exception):
         from jax.experimental.serialize_executable import deserialize_and_load
 
-        stored = path.read_bytes()
-        digest, payload = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
-        if digest == hashlib.sha256(payload).digest():
-            return deserialize_and_load(
-                payload, lowered.in_tree, lowered.out_tree, execution_devices=[_processor()]
-            )
+        return deserialize_and_load(
+            cache.read(entry), lowered.in_tree, lowered.out_tree, execution_devices=[_processor()]
+        )
     compiled = _compiled(lowered)
     with contextlib.suppress(Exception):
         from jax.experimental.serialize_executable import serialize
 
-        payload = serialize(compiled)[0]
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_atomically(path, hashlib.sha256(payload).digest() + payload)
+        cache.keep(entry, serialize(compiled)[0])
     return compiled
