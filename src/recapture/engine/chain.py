@@ -93,6 +93,7 @@ def _forward(initial: Chances, occasions: list[Stage]) -> tuple[Any, Any]:
 
     final, (before, scales) = jax.lax.scan(occasion, initial, occasions)
     total = _total(final)
+    total = jnp.where(total > 0, total, jnp.nan)  # Infinite gradients would make NumPy warn.
     return jnp.log(total) - _log_of_product(scales), (occasions, before, scales, total)
 
 
