@@ -6,7 +6,11 @@ from typing import Any
 
 from recapture.errors import RecaptureError
 
-_EFFECT = re.compile(r"(?:(?<![\w.])(-?\d*\.?\d+)\s*([-+*])\s*)?(?<![\w.])effect\b")
+_EFFECT = re.compile(r"(?<![\w.])effect\b")
+_WHOLE_VALUE = re.compile(
+    r"(?P<before>(?:^|[(=,])\s*|\d\s+(?=[\d.]))(?P<base>-?\d*\.?\d+(?:[eE][-+]?\d+)?)"
+    r"\s*(?P<operator>[-+*])\s*effect(?=\s*(?:$|[),])|\s+[\d.])"
+)
 
 
 def words(given: str) -> list[str]:
@@ -58,10 +62,15 @@ def has_effect(*texts: str) -> bool:
 
 
 def with_effect(written: str, effect: float) -> str:
-    """Works out `effect`, `0.4+effect`, `0.4-effect` and `0.4*effect`."""
+    """Works out values such as `0.4+effect`. Within a formula, it only puts the number in."""
 
-    def value(found: re.Match[str]) -> str:
-        base = float(found[1] or 0)
-        return f"{ {'-': base - effect, '*': base * effect}.get(found[2], base + effect):.12g}"
+    def worked_out(found: re.Match[str]) -> str:
+        base = float(found["base"])
+        value = {"+": base + effect, "-": base - effect, "*": base * effect}[found["operator"]]
+        return f"{found['before']}{value:.12g}"
 
-    return _EFFECT.sub(value, written)
+    def put_in(found: re.Match[str]) -> str:
+        is_raised = found.string[found.end() :].lstrip().startswith(("^", "**"))
+        return f"({effect:.12g})" if is_raised else f"{effect:.12g}"
+
+    return _EFFECT.sub(put_in, _WHOLE_VALUE.sub(worked_out, written))

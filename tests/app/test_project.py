@@ -111,6 +111,15 @@ def test_a_project_of_format_1_opens_whole():
     assert "rc.precision(rc.Scenario(" in ast.unparse(ast.parse(exports.script(project)))
 
 
+def test_a_misread_model_is_shown_as_it_was_fitted_and_can_be_fitted_again():
+    project = Project()
+    saving.open_into(project, Path(__file__).with_name("notation_1.rcproj").read_bytes(), "old")
+    (old,) = project.steps.values()
+    assert old.title == "phi(I(T - 1 ^ 2)) p(.)" and "was misread" in old.result.warnings[0]
+    new = run(project, "fit", {"family": "cjs", "notation": "phi(I((T - 1)^2))"})
+    assert new.result.loglik != pytest.approx(old.result.loglik)
+
+
 def test_the_planning_forms_work_as_they_start():
     project = Project()
     typed = {name: own.value for name, own in forms.POWER.items()} | {

@@ -205,3 +205,26 @@ def test_a_faulty_covariate_matters_only_if_used(file, values, message):
     assert rc.CJS().fit(data).converged
     with pytest.raises(rc.DataError, match=message):
         rc.CJS("phi(x)").fit(data)
+
+
+def test_a_fix_that_others_override_is_pointed_out(dipper):
+    def notes(fix):
+        return rc.CJS("p(t)", fix=fix)._bind(dipper).notes
+
+    assert "p[time=3]=0.9 has no effect" in notes({"p[time=3]": 0.9, "p[time=2:4]": 0.2})[0]
+    assert notes({"p[time=2:4]": 0.2, "p[time=3]": 0.9}) == []
+
+
+def test_a_product_at_one_value_of_an_occasion_covariate_is_over_every_interval(reference):
+    data = rc.read(reference / "dipper.csv", occasion_covariates={"flood": [0, 1, 1, 0, 0, 0]})
+    fit, at = rc.CJS("phi(flood)").fit(data), {"flood": 1}
+    wet, dry = (fit.predict("phi", {"flood": own})["estimate"].item() for own in (1, 0))
+    assert fit.derive("prod(phi)", at)["estimate"].item() == approx(wet**6)
+    assert fit.derive("prod(phi)")["estimate"].item() == approx(wet**2 * dry**4)
+    with pytest.warns(rc.RecaptureWarning, match="not once for each time"):
+        fit.derive("sum(log(p))")
+
+
+def test_a_selected_value_that_no_animal_has_is_pointed_out(dipper):
+    with pytest.warns(rc.RecaptureWarning, match="No animal has sex = Femle"):
+        assert dipper.select(sex=["Male", "Femle"]).animals == 141

@@ -73,6 +73,7 @@ def test_a_misread_formula_opens_as_it_was_fitted(tmp_path):
     assert_as_saved([fit, posterior], path)
     said = " ".join(str(own.message) for own in caught)
     assert said.count("was misread") == 3 and "were not put in order" in said
+    assert "was misread" in fit.warnings[0]
     right = rc.CJS("phi(I((T - 2)^2)) p(scale(T) + scale(T)^2)").fit(fit.data)
     rc.save([fit, right], tmp_path / "both.recapture")
     assert list(map(repr, rc.load(tmp_path / "both.recapture"))) == [repr(fit), repr(right)]

@@ -6,11 +6,13 @@ import math
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from recapture.app import forms
+from recapture.app import forms, recipes
+from recapture.app.calls import evaluate
 from recapture.app.datasets import Dataset
 from recapture.app.project import Project
 from recapture.app.steps import MODELS, Step
@@ -18,6 +20,7 @@ from recapture.errors import DataError, RecaptureError
 from recapture.escapement.specification import FAMILY as ESCAPEMENT
 from recapture.families import family_called
 from recapture.files import PROJECT_INDEX, check_archive
+from recapture.formula.powers import as_first_read
 from recapture.output import storage
 from recapture.output.documents import dumps
 from recapture.output.report.items import Item, Picture, Section, Table, Text
@@ -141,7 +144,7 @@ def _contents(archive: zipfile.ZipFile, project: Project) -> tuple[list[Dataset]
         )
         step.call  # noqa: B018  (A kind of step that is not ours is refused.)
         if step.kind in MODELS:
-            steps.append(replace(step, result=results.pop(0)))
+            steps.append(_as_fitted(replace(step, result=results.pop(0))))
         else:
             steps.append(
                 replace(
@@ -150,6 +153,19 @@ def _contents(archive: zipfile.ZipFile, project: Project) -> tuple[list[Dataset]
                 )
             )
     return [_with_its_models(own, steps) for own in datasets], steps
+
+
+def _as_fitted(step: Step) -> Step:
+    """A formula that an earlier release misread gives way to the one that it fitted."""
+    spec, is_season = step.result.model._spec, step.typed["family"] == ESCAPEMENT
+    with suppress(RecaptureError):
+        asked = evaluate(recipes.model(step.typed), {}, Path())._spec
+        typed, fitted = (own.written if is_season else own.formulas for own in (asked, spec))
+        if any(own != as_first_read(own) == fitted.get(name) for name, own in typed.items()):
+            notation = {"notation": spec.notation if is_season else str(spec)}
+            title = step.typed.get("name") or step.result.name
+            return replace(step, title=title, typed={**step.typed, **notation})
+    return step
 
 
 def _with_its_models(dataset: Dataset, steps: list[Step]) -> Dataset:

@@ -231,6 +231,9 @@ class Histories:
             if not keep.any():
                 present = listing(sorted(column.dropna().unique()))
                 raise DataError(f"No animal is left with {name} = {wanted!r}. It holds: {present}.")
+            if absent := [own for own in np.atleast_1d(wanted) if not (column == own).any()]:
+                message = f"No animal has {name} = {listing(absent)}."
+                warnings.warn(message, RecaptureWarning, stacklevel=2)
         chosen = self.take(np.flatnonzero(keep))
         left = set(chosen.covariates[GROUP]) if self.groups else set()
         return replace(chosen, groups=tuple(group for group in self.groups if group in left))

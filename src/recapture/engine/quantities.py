@@ -10,6 +10,7 @@ from recapture.components.vocabulary import When
 from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.engine.rows import possible_times
+from recapture.formula.clock import TIME
 from recapture.formula.design import CellValues
 from recapture.formula.links import HAZARD, IDENTITY, LOGIT, MLOGIT, Link
 from recapture.formula.variables import TERM
@@ -102,7 +103,12 @@ class ParameterCells(Quantities):
 
     def times(self) -> list[int]:
         binding, layout = self._binding, self._predictor.layout
-        if layout.when is When.START or any(v.of_time for v in self._predictor.design.variables):
+        # An occasion covariate that was given values of its own has no times.
+        is_timed = any(TIME.key in keys for keys in self.keys)
+        if layout.when is When.START or any(
+            v.of_time and (is_timed or TIME.key not in v.shown_with)
+            for v in self._predictor.design.variables
+        ):
             return []
         happens = binding.rows.scheduled(layout.when).any(axis=0) & layout.has_time
         happens &= possible_times(binding.data, layout.when)

@@ -18,7 +18,7 @@ from recapture.formula.design import Design
 from recapture.formula.factors import Resolve
 from recapture.formula.links import ATANH, LOG
 from recapture.formula.notation import Fix, Selector, fixed_values
-from recapture.formula.operators import mistaken_arithmetic
+from recapture.formula.operators import mistaken_operators
 from recapture.formula.random import RandomTerm, split_random
 from recapture.formula.terms import ParsedTerm, build_terms, parse_terms, random_term, table_terms
 from recapture.formula.variables import CATEGORY, MIXTURE, SHORT_NAMES, STATE, Variables
@@ -90,7 +90,7 @@ def design_for(
         if not term.is_of_animals
     }
     design = Design(name, terms, fixes, layout.link, shares, resolve, random)
-    design.notes += [] if is_default or all_fixed else mistaken_arithmetic(name, formula, terms)
+    design.notes += [] if is_default or all_fixed else mistaken_operators(name, formula, terms)
     return design
 
 

@@ -22,12 +22,12 @@ def _names_under(node: ast.AST) -> Iterator[ast.Name]:
             yield from _names_under(child)
 
 
-def _products(expression: Expression) -> list[dict[ast.Name, str]]:
+def _products(expression: Expression, function: str = "prod") -> list[dict[ast.Name, str]]:
     calls = (node for node in ast.walk(expression.tree) if isinstance(node, ast.Call))
     return [
         {node: expression.names[int(node.id[1:])] for node in _names_under(call)}
         for call in calls
-        if getattr(call.func, "id", "") == "prod"
+        if getattr(call.func, "id", "") == function
     ]
 
 
@@ -50,8 +50,12 @@ def repeat_constants(expression: Expression, inputs: Inputs) -> None:
 
 
 def cautions(expression: Expression, inputs: Inputs) -> Iterator[str]:
-    """For products that are unlikely to be the ones meant."""
+    """For products and sums that are unlikely to be the ones meant."""
     source = expression.source
+    for name in (name for names in _products(expression, "sum") for name in names.values()):
+        table, rows = inputs[name]
+        if len(rows) == 1 and len(table.times()) > 1 and not _names_times(name):
+            yield f"{source} adds the one value of {name} once, and not once for each time."
     for name in (name for names in _products(expression) for name in names.values()):
         table, rows = inputs[name]
         keys = [table.keys[row] for row in rows]

@@ -18,7 +18,7 @@ from recapture.formula.clock import TIME
 from recapture.formula.design import Design
 from recapture.formula.links import LOG, LOGIT
 from recapture.formula.notation import Fix, Selector, fixed_values, parameter_called
-from recapture.formula.operators import mistaken_arithmetic
+from recapture.formula.operators import mistaken_operators
 from recapture.formula.random import split_random
 from recapture.formula.terms import build_terms, parse_terms, random_term
 from recapture.formula.variables import key_called
@@ -142,7 +142,11 @@ def _rate_of(spec: Specification, surveys: Surveys, name: str, times: Array) -> 
         {TIME.key: _merged(surveys, times) if name == "p" and is_daily else times}
     )
     design = Design(name, terms, [], LOG if name in COUNTS else LOGIT, None, resolve, random)
-    design.notes += [] if given else mistaken_arithmetic(name, formula, terms)
+    design.notes += [] if given else mistaken_operators(name, formula, terms)
+    if len(dict(given)) < len(given):
+        design.notes.append(
+            f"In {name}({formula}), only the last value counts. Name the sexes, as in F=0.8,M=0.7."
+        )
     is_free, (matrix, offset) = np.isnan(fixed), (np.zeros((cells.size, 0)), np.zeros(cells.size))
     if is_free.any():
         free = cells.take(is_free)

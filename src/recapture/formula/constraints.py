@@ -77,6 +77,15 @@ class Constraints:
                 hints = (f" Its times run from {own.min():g} to {own.max():g}." for own in by_time)
                 raise ModelError(f"{fix} names no cell that these data have.{next(hints, '')}")
 
+    def overridden(self, cells: Cells) -> list[Fix]:
+        """Fixes of chosen cells, all of which other fixes give other values."""
+        values = self._given(cells)
+        return [
+            fix
+            for fix, where in self._fixes
+            if where and fix.value not in values[self._named(cells, where)]
+        ]
+
     def _named(self, cells: Cells, where: list[tuple[Variable, str]]) -> Array:
         """A value for shares that does not say which is for all but the remainder."""
         chosen = np.ones(cells.size, dtype=bool)

@@ -135,6 +135,10 @@ class Design:
             if factor.is_unseen:
                 factor.feature(0)  # to refuse now what a sampler could not follow
         self._constraints.check(cells)
+        self.notes += [
+            f"{fix} has no effect, as other fixed values take its cells."
+            for fix in self._constraints.overridden(cells)
+        ]
 
     def reduce(self, cells: Cells) -> None:
         """Keep the columns that `cells` can tell apart, and the effects that reach them."""

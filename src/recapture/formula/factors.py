@@ -75,6 +75,10 @@ class Written(Factor):
         self._check_words()
 
     @property
+    def tree(self) -> ast.expr:
+        return self._expression.tree
+
+    @property
     def learns_from_animals(self) -> bool:
         return bool(self._learnt) and any(v.of_animal or v.of_class for v in self.variables)
 

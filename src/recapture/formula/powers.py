@@ -13,7 +13,7 @@ _OF_A_NAME = re.compile(
     r"|(?P<name>`[^`]*`|(?<![\w.])[^\W\d][\w.]*)\s*(?:\^|\*\*)\s*(?P<power>\d+(?:\.\d+)?)"
 )
 _POWER = re.compile(r"\s*(?:\^|\*\*)\s*(\d+(?:\.\d+)?)")
-_CARET = re.compile(r"\s*\^")
+_CARET = re.compile(r"(?P<skip>`[^`]*`|\"[^\"]*\"|'[^']*')|\^")
 _PIECE = re.compile(
     r"`[^`]*`|\"[^\"]*\"|'[^']*'|(?<![\w.])(?P<call>[^\W\d][\w.]*\(|\{)|(?P<group>\()|(?P<end>[)}])"
 )
@@ -50,39 +50,69 @@ def _of_names(written: str) -> str:
     return _OF_A_NAME.sub(lambda m: m["skip"] or f"I({m['name']}**{m['power']})", written)
 
 
-def _beside_brackets(written: str) -> str:
-    """Other carets are safe, and stay, since they are part of coefficients' names."""
-    carets: list[int] = []
-    for own in _brackets(written):
-        if own.is_arithmetic and not own.call:
-            before, after = written[: own.start].rstrip(), _CARET.match(written, own.end)
-            carets += [len(before) - 1] if before.endswith("^") else []
-            carets += [after.end() - 1] if after else []
-    return _edited(written, {(at, at + 1, "**") for at in carets})
+def _as_parsed(call: str) -> str:
+    from formulaic import Formula
+
+    return Formula(call)[-1].factors[0].expr
 
 
-def _of_functions(written: str) -> Iterator[tuple[_Bracket, re.Match[str]]]:
+def _with_stars(call: str) -> str:
+    return _CARET.sub(lambda found: found["skip"] or "**", call)
+
+
+def _is_misread(call: str) -> bool:
+    """Other calls keep their carets, which are part of their coefficients' names."""
+    try:
+        if "^" not in call:
+            return False
+        fitted = _with_stars(_as_parsed(call)).join("{}")
+        return _as_parsed(fitted) != _as_parsed(_with_stars(call))
+    except Exception:  # The whole formula's error will say what is wrong.
+        return False
+
+
+def _calls(written: str) -> Iterator[tuple[_Bracket, str]]:
+    """The outermost ones."""
     for own in _brackets(written):
-        is_number = own.call and own.call not in _NOT_NUMBERS and not own.is_arithmetic
-        if is_number and (power := _POWER.match(written, own.end)):
-            yield own, power
+        if own.call and not own.is_arithmetic:
+            yield own, written[own.start : own.end]
+
+
+def _of_functions(written: str) -> Iterator[tuple[_Bracket, str, re.Match[str]]]:
+    for own, call in _calls(written):
+        if own.call not in _NOT_NUMBERS and (power := _POWER.match(written, own.end)):
+            yield own, call, power
 
 
 def explicit_powers(written: str) -> str:
     edits = {
-        (own.start, power.end(), f"I({written[own.start : own.end]}**{power[1]})")
-        for own, power in _of_functions(written)
+        (own.start, power.end(), f"I({call}**{power[1]})")
+        for own, call, power in _of_functions(written)
     }
-    return _beside_brackets(_of_names(_edited(written, edits)))
+    written = _of_names(_edited(written, edits))
+    misread = ((own, call) for own, call in _calls(written) if _is_misread(call))
+    return _edited(written, {(own.start, own.end, _with_stars(call)) for own, call in misread})
 
 
 def as_first_read(written: str) -> str:
-    """The formula that was fitted in place of this one when only names' powers were rewritten."""
-    from formulaic import Formula
+    """The formula that was fitted in place of this one when only names' powers were rewritten.
 
-    edits = {(own.end, power.end(), "") for own, power in _of_functions(written)}
-    for own in _brackets(written):
-        call = _of_names(written[own.start : own.end])
-        if own.call and not own.is_arithmetic and _beside_brackets(call) != call:
-            edits.add((own.start, own.end, Formula(call)[-1].factors[0].expr))
-    return _edited(written, edits)
+    Its coefficients, and the SDs of its random slopes, have the names that they had then.
+    """
+    edits: set[Edit] = set()
+    for own, call in _calls(written):
+        if _is_misread(call := _of_names(call)):
+            fitted = _OF_A_NAME.sub(_in_brackets, _as_parsed(call))
+            edits.add((own.start, own.end, fitted.join("{}") if own.call == "{" else fitted))
+    written = _edited(written, edits)
+    while edits := {
+        (own.start, power.end(), f"({call}){power[0]}" if "|" in written else call)
+        for own, call, power in _of_functions(written)
+    }:
+        written = _edited(written, edits)
+    return written
+
+
+def _in_brackets(found: re.Match[str]) -> str:
+    """So that a name's power is not rewritten a second time."""
+    return found["skip"] or found[0].replace(found["name"], f"({found['name']})", 1)

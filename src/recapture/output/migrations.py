@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 
 from recapture.errors import RecaptureWarning
 from recapture.escapement.specification import parse
@@ -16,24 +18,22 @@ def from_first_notation(facts: Facts) -> Facts:
     """A result keeps its numbers, under the formulas that were really fitted."""
     model = dict(facts["model"])
     if "formulas" in model:
-        model["formulas"] = {name: _as_fitted(name, own) for name, own in model["formulas"].items()}
+        written = model["formulas"]
+        model["formulas"] = {name: as_first_read(own) for name, own in written.items()}
     else:
-        for name, formula in parse(model["notation"], {}).written.items():
-            model["notation"] = model["notation"].replace(formula, _as_fitted(name, formula))
-    # Coefficients are named after their terms, so those of a rewritten formula cannot be checked.
-    return facts if model == facts["model"] else facts | {"model": model, "coefficients": None}
+        spec = parse(model["notation"], {})
+        written = spec.written
+        fitted = {name: as_first_read(own) for name, own in written.items()}
+        model["notation"] = replace(spec, written=fitted).notation
+    faults = [f"{own} Fit the model again." for item in written.items() for own in _faults(*item)]
+    for fault in faults:
+        warnings.warn(fault, RecaptureWarning, stacklevel=2)
+    return facts | {"model": model, "remarks": [*facts.get("remarks", ()), *faults]}
 
 
-def _as_fitted(name: str, formula: str) -> str:
+def _faults(name: str, formula: str) -> Iterator[str]:
     if (fitted := as_first_read(formula)) != formula:
-        _warn(f"{name}({formula}) was misread, and what was saved is {name}({fitted}).")
+        yield f"{name}({formula}) was misread, and what was saved is {name}({fitted})."
     for listed in re.findall(r"\bbs\(.*?\[(.*?)\]", formula):
         if (knots := list(map(to_number, listed.split(",")))) != sorted(knots):
-            _warn(
-                f"The knots of {name}({formula}) were not put in order, so its results are wrong."
-            )
-    return fitted
-
-
-def _warn(fault: str) -> None:
-    warnings.warn(f"{fault} Fit the model again.", RecaptureWarning, stacklevel=2)
+            yield f"The knots of {name}({formula}) were not put in order, so its results are wrong."

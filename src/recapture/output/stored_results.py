@@ -54,7 +54,7 @@ def restored_chains(
 
 
 def check_coefficients(facts: Facts, names: list[Any], values: Array, size: int) -> None:
-    if facts["coefficients"] not in (None, names) or values.shape[-1] != size:
+    if facts["coefficients"] != names or values.shape[-1] != size:
         raise ValueError("its coefficients are not those of its model")
 
 
