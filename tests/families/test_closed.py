@@ -231,3 +231,18 @@ def test_an_endless_population_is_named_and_stays_endless_in_an_average(rabbits)
     assert averaged[["estimate", "status"]].to_numpy().tolist() == [[np.inf, "boundary"]]
     (panel,) = rc.plots.estimates(fits[0], "N").axes
     assert [own.get_text() for own in panel.texts] == ["no limit"]
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_rounding_cannot_raise_the_likelihood_where_almost_none_is_caught(conditional):
+    """As p falls the likelihood of no recaptures levels off, and the search goes that way."""
+    singles = [("0" * at + "1" + "0" * (17 - at), "a", 50) for at in range(18)]
+    frame = pd.DataFrame([*singles, ("11" + "0" * 16, "b", 1)], columns=["ch", "group", "freq"])
+    binding = rc.Closed("p(0 + g)", conditional=conditional)._bind(rc.read(frame))
+
+    def at(logit):
+        never = [np.log(50) - logit, 0][: 2 * (not conditional)]
+        return binding.likelihood.gradient(np.array([logit, -2, *never]))[0]
+
+    level = at(-20)
+    assert all(at(logit) < level + 1e-3 for logit in np.arange(-21, -45, -0.1))

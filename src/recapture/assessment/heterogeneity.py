@@ -27,7 +27,7 @@ def disagreements(results: Sequence[Result], scores: Array) -> list[str]:
     least = min((score for _, score in chosen), default=0)
     sizes = [(_size(result), result.name) for result, score in chosen if score < least + _ALIKE]
     sizes = sorted(own for own in sizes if not np.isnan(own[0]))
-    if not sizes or sizes[-1][0] < _APART * sizes[0][0]:
+    if not sizes or sizes[-1][0] <= _APART * sizes[0][0]:
         return []
     (low, one), (high, other) = sizes[0], sizes[-1]
     return [

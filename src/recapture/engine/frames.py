@@ -16,6 +16,8 @@ from recapture.engine.rows import Role
 from recapture.engine.specification import ABUNDANCE, Specification
 from recapture.formula.clock import Start
 
+_LEAST_CAUGHT = 1e-11  # the chance of ever being caught
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -42,8 +44,13 @@ def _from_first_capture(xp: Any, log_probability: Any, count: Any, role: Any) ->
     return count * log_probability
 
 
+def _log_missed(xp: Any, log_probability: Any) -> Any:
+    """Kept clear of 0, where rounding is all that is left and a search would climb it."""
+    return -xp.sqrt(log_probability**2 + _LEAST_CAUGHT**2)
+
+
 def _log_caught(xp: Any, log_probability: Any, role: Any) -> Any:
-    return xp.log(-xp.expm1(xp.where(role > 0, log_probability, -1)))
+    return xp.log(-xp.expm1(_log_missed(xp, xp.where(role > 0, log_probability, -1))))
 
 
 def _given_caught(xp: Any, log_probability: Any, count: Any, role: Any) -> Any:
@@ -52,7 +59,7 @@ def _given_caught(xp: Any, log_probability: Any, count: Any, role: Any) -> Any:
 
 
 def _never_caught(xp: Any, log_probability: Any, count: Any, never: Any) -> Any:
-    return log_rising_factorial(xp, never + 1, count) + never * log_probability
+    return log_rising_factorial(xp, never + 1, count) + never * _log_missed(xp, log_probability)
 
 
 def _with_abundance(xp: Any, log_probability: Any, count: Any, role: Any, never: Any) -> Any:
