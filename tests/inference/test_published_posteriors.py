@@ -69,7 +69,7 @@ def test_table_3_4_of_the_thesis(three_sample):
         assert found.se == approx(sd, rel=3 / np.sqrt(2 * 180))
 
 
-@pytest.mark.parametrize(
+table_b1 = pytest.mark.parametrize(
     ("model", "prior", "dic", "dic_pv"),
     [
         ("", THREE | shares(30, 10), 164.5, 165.6),
@@ -79,9 +79,22 @@ def test_table_3_4_of_the_thesis(three_sample):
         ("lambda(0.5)", UNINFORMED | {"nu": VAGUE}, 170.9, 175.3),
     ],
 )
+
+
+@table_b1
 def test_table_b1_of_the_thesis(three_sample, model, prior, dic, dic_pv):
     posterior = rc.PartialStratification(model).sample(
         three_sample, prior=prior, seed=1, draws=2000
+    )
+    assert posterior.dic == approx(dic, abs=0.8)
+
+
+@pytest.mark.calibration
+@table_b1
+def test_table_b1_by_the_variance_of_the_deviance(three_sample, model, prior, dic, dic_pv):
+    """With 2,000 draws a chain, this figure's own Monte Carlo error would be over 0.4."""
+    posterior = rc.PartialStratification(model).sample(
+        three_sample, prior=prior, seed=1, draws=16_000
     )
     assert posterior.dic == approx(dic, abs=0.8)
     assert posterior.dic_pv == approx(dic_pv, abs=1.5)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from importlib import import_module
 from itertools import takewhile
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +19,7 @@ from recapture.engine.specification import Specification
 from recapture.errors import ModelError
 from recapture.inference.bayes.density import Density, Draws
 from recapture.inference.bayes.hierarchy import Hierarchy
+from recapture.inference.bayes.summaries import array_stats
 from recapture.progress import progress
 from recapture.threads import awaited
 
@@ -168,7 +170,10 @@ def _target_of(density: Samplable, settings: Settings) -> Any:
 
     with ThreadPoolExecutor(1) as spare:
         spare.submit(compile_sampler)  # Any error will come again when a chain starts.
-        return density.target()
+        target = density.target()
+        import_module("numpyro")  # Its import must end before another begins on the same modules.
+        array_stats()  # The summaries' slow import fills the rest of the wait.
+        return target
 
 
 def run_chains(density: Samplable, settings: Settings, name: str) -> Chains:
