@@ -220,6 +220,7 @@ def test_a_product_at_one_value_of_an_occasion_covariate_is_over_every_interval(
     fit, at = rc.CJS("phi(flood)").fit(data), {"flood": 1}
     wet, dry = (fit.predict("phi", {"flood": own})["estimate"].item() for own in (1, 0))
     assert fit.derive("prod(phi)", at)["estimate"].item() == approx(wet**6)
+    assert fit.derive("prod(phi)", {"flood": [0, 1]})["estimate"].item() == approx(wet * dry)
     assert fit.derive("prod(phi)")["estimate"].item() == approx(wet**2 * dry**4)
     with pytest.warns(rc.RecaptureWarning, match="not once for each time"):
         fit.derive("sum(log(p))")

@@ -10,6 +10,7 @@ from recapture.components.vocabulary import When
 from recapture.engine.binding import Binding
 from recapture.engine.predictor import Predictor
 from recapture.engine.rows import possible_times
+from recapture.formula.cells import Variable
 from recapture.formula.clock import TIME
 from recapture.formula.design import CellValues
 from recapture.formula.links import HAZARD, IDENTITY, LOGIT, MLOGIT, Link
@@ -103,16 +104,18 @@ class ParameterCells(Quantities):
 
     def times(self) -> list[int]:
         binding, layout = self._binding, self._predictor.layout
-        # An occasion covariate that was given values of its own has no times.
-        is_timed = any(TIME.key in keys for keys in self.keys)
         if layout.when is When.START or any(
-            v.of_time and (is_timed or TIME.key not in v.shown_with)
-            for v in self._predictor.design.variables
+            v.of_time and not self._is_pinned(v) for v in self._predictor.design.variables
         ):
             return []
         happens = binding.rows.scheduled(layout.when).any(axis=0) & layout.has_time
         happens &= possible_times(binding.data, layout.when)
         return list((layout.first_time + np.flatnonzero(happens)).tolist())
+
+    def _is_pinned(self, variable: Variable) -> bool:
+        """Whether it is an occasion covariate that was given one value for all times."""
+        found = {(keys.get(TIME.key), keys.get(variable.key)) for keys in self.keys}
+        return TIME.key in variable.shown_with and len(found) == 1 and found.pop()[0] is None
 
     def values(self, coefficients: Array) -> Array:
         return self.cells.values(coefficients[:, self._span])
