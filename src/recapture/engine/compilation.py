@@ -112,7 +112,8 @@ def _compiled(lowered: Any) -> Any:
 def _executable(lowered: Any) -> Any:
     """The key is the traced program itself, so an entry can never be stale."""
     folder = cache.cache_folder()
-    if folder is None:
+    # JAX may leave a large constant out of the text, and yet store it with the machine code.
+    if folder is None or "jax.const" in (program := lowered.as_text()):
         return _compiled(lowered)
     # Machine code suits only the processor that it was made for, and home folders are shared.
     # A virtual machine can keep its name and move to another processor.
@@ -123,7 +124,7 @@ def _executable(lowered: Any) -> Any:
         _processor().platform,
         jaxlib.version.__version__,
     )
-    identity = f"{machine}{_OPTIONS}{os.environ.get('XLA_FLAGS')}{lowered.as_text()}"
+    identity = f"{machine}{_OPTIONS}{os.environ.get('XLA_FLAGS')}{program}"
     entry = cache.entry_for(folder, identity)
     with contextlib.suppress(Exception):
         from jax.experimental.serialize_executable import deserialize_and_load
