@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import row
 from oracles import cjs_probability
@@ -61,6 +62,18 @@ def test_a_series_skips_intervals_of_nothing(data):
 def test_an_sd_of_nothing_gives_the_plain_model(data):
     fit = rc.CJS("phi(1|t) sd_phi_time(0)").fit(data)
     assert fit.loglik == pytest.approx(rc.CJS().fit(data).loglik, abs=1e-6)
+
+
+def test_a_typical_value_can_be_part_of_a_product(data):
+    frame = data.to_frame()
+    fit = rc.CJS("phi(t + (1|pen:t)) p(t)").fit(
+        pd.concat([frame.assign(pen=pen) for pen in "abc"], ignore_index=True)
+    )
+    plain = row(rc.CJS("phi(t) p(t)").fit(data), "phi[time=3]*p[time=4]")
+    product = row(fit, "typical_phi[time=3]*p[time=4]")
+    assert [product.estimate, product.se] == pytest.approx(
+        [plain.estimate, plain.se / np.sqrt(3)], rel=1e-4
+    )
 
 
 def test_the_posterior_matches_quadrature(data, tmp_path):

@@ -12,6 +12,7 @@ from recapture.arrays import Array
 from recapture.engine.binding import Binding
 from recapture.engine.derived import Derived
 from recapture.engine.quantities import Keys, Quantities
+from recapture.engine.reporting import TYPICAL
 from recapture.engine.selection import selector_for
 from recapture.formula.clock import SESSION, TIME
 from recapture.inference.determination import Determination, Freedom, Status
@@ -42,7 +43,8 @@ def identifiable_products(
 
 def _power(binding: Binding, keys: Keys) -> float:
     """Survival enters the likelihood raised to its interval's length."""
-    own = next(p for p in binding.predictors if p.parameter.name == keys["parameter"])
+    names = (keys["parameter"], keys["parameter"].removeprefix(TYPICAL))
+    own = next(p for p in binding.predictors if p.parameter.name in names)
     intervals = binding.data.intervals
     if not own.parameter.per_unit_time:
         return 1.0
