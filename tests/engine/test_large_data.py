@@ -24,8 +24,8 @@ def test_one_hessian_finds_the_maximum_that_newtons_method_does(data, monkeypatc
     fit = rc.CJS("phi(t + x) p(g + x)").fit(data)
     assert fit.converged and len(calls) == 1
     space = coordinates_for(fit._binding)
-    top = Climber(fit._binding.likelihood.curvature, space).summit(space.origin).point
-    errors = np.sqrt(np.diag(np.linalg.inv(-top.curvature.hessian)))
+    top = Climber.on(fit._binding.likelihood, space).summit(space.origin).point
+    errors = np.sqrt(np.diag(space.basis @ np.linalg.solve(-top.curvature.hessian, space.basis.T)))
     assert fit.coefficients["estimate"].tolist() == approx(top.coefficients, abs=1e-5)
     assert fit.coefficients["se"].tolist() == approx(errors, rel=1e-4)
 
@@ -53,7 +53,7 @@ def test_scores_add_up_to_the_gradient_on_any_number_of_cores(data, formula, mon
     found = []
     for cores in (1, 3):
         monkeypatch.setattr(os, "cpu_count", lambda own=cores: own)
-        found.append(likelihood.curvature(coefficients))
+        found.append(likelihood.curvature(coefficients, np.eye(likelihood.size)))
     assert all(map(np.array_equal, *found))
 
 

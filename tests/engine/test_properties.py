@@ -72,14 +72,15 @@ def test_probabilities_sum_to_one_and_simulated_frequencies_match(seed):
 def test_derivatives_match_differences(seed):
     binding, coefficients = random_model(seed)
     likelihood = binding.likelihood
-    exact = likelihood.curvature(coefficients)
-    for position, step in enumerate(1e-5 * np.eye(binding.size)):
+    basis = np.linalg.qr(np.random.default_rng(seed).normal(size=(binding.size, binding.size)))[0]
+    exact = likelihood.curvature(coefficients, basis)
+    for position, step in enumerate(1e-5 * basis.T):
         above, below = (
             likelihood.gradient(coefficients + step),
             likelihood.gradient(coefficients - step),
         )
         assert exact.gradient[position] == approx((above[0] - below[0]) / 2e-5, abs=1e-6)
-        assert exact.hessian[position] == approx((above[1] - below[1]) / 2e-5, abs=1e-6)
+        assert exact.hessian[position] == approx((above[1] - below[1]) @ basis / 2e-5, abs=1e-6)
 
 
 def rearrangements(frame, seed):
@@ -118,9 +119,10 @@ def test_data_in_many_blocks_give_the_sum_of_their_parts():
     binding = model._bind(data)
     assert len(binding.likelihood.blocks) > 1
     coefficients = np.random.default_rng(0).normal(0, 0.3, binding.size)
-    whole = binding.likelihood.curvature(coefficients)
+    at = coefficients, np.eye(binding.size)
+    whole = binding.likelihood.curvature(*at)
     frame = data.to_frame()
-    parts = [model._bind(frame[i::2]).likelihood.curvature(coefficients) for i in range(2)]
+    parts = [model._bind(frame[i::2]).likelihood.curvature(*at) for i in range(2)]
     for total, one, other in zip(whole, *parts, strict=True):
         assert total == approx(one + other)
 

@@ -118,11 +118,22 @@ def test_the_scale_of_a_covariate_does_not_matter():
     )
     plain = rc.CJS("phi(x + x^2)").fit(data)
     frame = data.to_frame()
-    for x in (1e6 * frame["x"], 1e-6 * frame["x"], 2000 + frame["x"]):
+    for x in (1e6 * frame["x"], 1e-6 * frame["x"], 2000 + frame["x"], 9000 + frame["x"]):
         fit = rc.CJS("phi(x + x^2)").fit(frame.assign(x=x))
         assert (fit.converged, fit.n_params) == (True, 4)
         assert fit.loglik == approx(plain.loglik, abs=1e-6)
-        assert fit.estimates["se"].tolist() == approx(plain.estimates["se"].tolist(), rel=1e-3)
+        assert fit.estimates["se"].tolist() == approx(plain.estimates["se"].tolist(), rel=1e-5)
+
+
+@pytest.mark.parametrize(("effects", "within"), [("", 1e-5), (" + (1|t)", 1e-3)])
+def test_powers_of_a_covariate_far_from_0_have_the_errors_of_centred_ones(effects, within):
+    data = rc.CJS("phi(x + t) p(0.6)").simulate(
+        occasions=5, releases=released(400, 5, 0), coefficients={"phi": [1, 1, -1, 1, -1]}, seed=0
+    )
+    model, frame = rc.CJS(f"phi(x + x^2 + x^3{effects})"), data.to_frame()
+    centred, far = model.fit(data), model.fit(frame.assign(x=300 + frame["x"]))
+    assert far.converged and far.n_params == centred.n_params
+    assert far.estimates["se"].tolist() == approx(centred.estimates["se"].tolist(), rel=within)
 
 
 def test_a_bounded_link_holds_for_every_animal():

@@ -78,7 +78,7 @@ def _refitting(
         likelihood = binding.likelihood_of(rows)
         for replicate in range(len(batch)):
             counts = rows.counts_from(simulated.data.counts * (simulated.replicate == replicate))
-            climber = Climber(likelihood.with_counts(counts).curvature, space)
+            climber = Climber.on(likelihood.with_counts(counts), space)
             top = climber.climb(climber.at(maximum.interior), _PENALTY)
             if climber.is_level(top, _PENALTY):
                 found[replicate] = tally.discrepancies(top.coefficients, replicate)

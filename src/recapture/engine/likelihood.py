@@ -28,6 +28,8 @@ _WHOLE_ENTRIES = 200_000  # of a Jacobian that is kept whole
 
 
 class Curvature(NamedTuple):
+    """Its derivatives are along the columns of some basis of the coefficients."""
+
     value: float
     gradient: Array
     hessian: Array
@@ -86,11 +88,19 @@ class Likelihood:
         ]
         return other
 
-    def curvature(self, coefficients: Array) -> Curvature:
+    def curvature(self, coefficients: Array, basis: Array) -> Curvature:
+        """Derivatives are taken along `basis` from the start. A Hessian of the coefficients
+        themselves would have lost twice the digits that a term such as `year^3` costs.
+        """
         slopes, starts = self._slopes(coefficients), self._starts
+        units = np.zeros((starts[-1] + starts.step, self.size))
+        units[: self.size] = basis.T
 
         def of_some(tasks: Sequence[tuple[Block, int]]) -> Any:
-            calls = [self._second_order(block, slopes, block.record, at) for block, at in tasks]
+            calls = [
+                self._second_order(block, slopes, block.record, units[at : at + starts.step])
+                for block, at in tasks
+            ]
             return [
                 (
                     self._summed(block, results) if start == 0 else (0.0, 0.0),
@@ -103,13 +113,13 @@ class Likelihood:
         # A long call takes much memory while it waits.
         batches = _batches(tasks, _QUEUED if self.blocking.is_small else 1)
         value, gradient = 0.0, np.zeros(len(self._offset))
-        hessian = np.zeros((starts[-1] + starts.step, self.size))
+        hessian = np.zeros_like(units)
         found = (own for some in on_all_cores(of_some, batches) for own in some)
         for (_, start), ((part, slope), columns) in zip(tasks, found, strict=True):
             value, gradient = value + part, gradient + slope
             hessian[start : start + starts.step] += columns
-        hessian = hessian[: self.size]
-        return Curvature(value, gradient @ self._table, (hessian + hessian.T) / 2)
+        hessian = hessian[: self.size] @ basis
+        return Curvature(value, gradient @ self._table @ basis, (hessian + hessian.T) / 2)
 
     def gradient(self, coefficients: Array) -> tuple[float, Array]:
         slopes = self._slopes(coefficients)
@@ -157,7 +167,8 @@ class Likelihood:
 
     def _scores(self, slopes: Array, block: Block) -> tuple[Array, Array]:
         if self.blocking.is_alike:
-            calls = [self._second_order(block, slopes, block.record, at) for at in self._starts]
+            axes = map(self._axes, self._starts)
+            calls = [self._second_order(block, slopes, block.record, own) for own in axes]
             scores = np.concatenate([np.asarray(own[4]) for own in calls])
             return np.asarray(calls[0][1]), scores[: self.size].T
         size = self.blocking.rows
@@ -174,16 +185,18 @@ class Likelihood:
 
     def _first_order(self, block: Block, slopes: Array, record: Record) -> Any:
         if not self.has_cheap_gradient:
-            return self._second_order(block, slopes, record, 0)[:3]
+            return self._second_order(block, slopes, record, self._axes(0))[:3]
         return self._kernels.gradient(block.linear.expand(slopes)[0], record)
 
-    def _second_order(self, block: Block, slopes: Array, record: Record, start: int) -> Any:
-        """With the Hessian's columns for a few coefficients from `start` on."""
-        if (directions := self._kept.get((block.linear, start))) is None:
-            units = np.eye(self.size, self.blocking.directions, -start)
-            directions = block.linear.expand((self._table @ units).T)
+    def _axes(self, start: int) -> Array:
+        return np.eye(self.blocking.directions, self.size, start)
+
+    def _second_order(self, block: Block, slopes: Array, record: Record, units: Array) -> Any:
+        """With the Hessian times each row of `units`."""
+        if (directions := self._kept.get(key := (block.linear, units.tobytes()))) is None:
+            directions = block.linear.expand((self._table @ units.T).T)
             if isinstance(block.linear, WholeJacobian):
-                self._kept[block.linear, start] = directions
+                self._kept[key] = directions
         return self._kernels.curvature(block.linear.expand(slopes)[0], record, directions)
 
 

@@ -29,7 +29,7 @@ class Mode(NamedTuple):
     coefficients: Array  # all of them
     value: float  # the log-likelihood with the effects integrated out
     root: Array  # of the normals' covariance
-    hessian: Array  # of the likelihood given the effects
+    hessian: Array  # of the likelihood given the effects, in the basis and the effects
 
 
 class Slope(NamedTuple):
@@ -44,6 +44,10 @@ class Laplace:
         self._binding, self._effects, self._basis = binding, binding.effects, basis
         arrays, others = self._effects.arrays, self._effects.others
         self._is_spread = np.isin(others, [*arrays.sd, *arrays.tie.ravel()])
+        self._with_effects = np.eye(binding.size)
+        self._with_effects[np.ix_(others, others)] = basis
+        # A term such as year^3 costs the predictor digits, so differences need longer steps.
+        self._coarse = max(1, np.linalg.cond(basis / np.linalg.norm(basis, axis=1)[:, None]) / 100)
         self._last = np.zeros(self._effects.size)
         self._kept = lru_cache(4)(lambda key: self._mode(np.frombuffer(key)))
 
@@ -87,7 +91,7 @@ class Laplace:
         for _ in range(_MOST_STEPS):
             values, first, second = self._standard(normals)
             coefficients = self._joined(outer, matrix @ values)
-            value, gradient, hessian = likelihood.curvature(coefficients)
+            value, gradient, hessian = likelihood.curvature(coefficients, self._with_effects)
             value -= float(normals @ normals / 2)
             if not (value > height - 1e-9 * abs(height) - 1e-9 and np.isfinite(hessian).all()):
                 step = step / 2
@@ -97,7 +101,7 @@ class Laplace:
             precision = np.diag(1 - pull * second) - carry.T @ hessian[np.ix_(own, own)] @ carry
             sizes, directions = np.linalg.eigh(precision)
             step = directions @ ((pull * first - normals) @ directions / np.abs(sizes).clip(0.1))
-            if np.abs(step).max() < 1e-9 and sizes.min() > 0:
+            if np.abs(step).max() < 1e-9 + 1e-13 * self._coarse and sizes.min() > 0:
                 self._last, root = normals, (directions / np.sqrt(sizes)) @ directions.T
                 return Mode(normals, coefficients, value - np.log(sizes).sum() / 2, root, hessian)
             step /= max(1, np.abs(step).max() / 2)
@@ -139,17 +143,16 @@ class Laplace:
             return Curvature(-np.inf, np.zeros(size), -np.eye(size))
         gradient, others = self.slope(outer).gradient, self._effects.others
         through = mode.hessian[np.ix_(others, self._effects.positions)] @ self.spread(outer)
-        hessian = (mode.hessian[np.ix_(others, others)] + through @ through.T) @ self._basis
+        hessian = mode.hessian[np.ix_(others, others)] + through @ through.T
         chosen = self._is_spread | is_exact
+        nudge = _NUDGE * self._coarse ** (1 / 3)
         for column in np.flatnonzero(chosen):
-            step = _NUDGE * self._basis[:, column]
+            step = nudge * self._basis[:, column]
             behind = self.slope(outer - step).gradient if is_exact else gradient
             change = self.slope(outer + step).gradient - behind
-            hessian[:, column] = change / (_NUDGE * (1 + is_exact))
-        hessian = self._basis.T @ hessian
+            hessian[:, column] = change @ self._basis / (nudge * (1 + is_exact))
         hessian[chosen] = (hessian[chosen] * chosen + hessian.T[chosen]) / (1 + chosen)
-        inverse = np.linalg.inv(self._basis)
-        return Curvature(mode.value, gradient, inverse.T @ hessian @ inverse)
+        return Curvature(mode.value, gradient @ self._basis, hessian)
 
     def spread(self, outer: Array) -> Array:
         """A root of the effects' covariance, were the other coefficients known."""

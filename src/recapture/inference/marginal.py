@@ -29,8 +29,10 @@ class Search:
     def __init__(self, binding: Binding) -> None:
         self._binding, self.space = binding, coordinates_for(binding.marginal)
         self._laplace = Laplace(binding, self.space.basis) if binding.effects.size else None
-        self.surface = self._laplace.curvature if self._laplace else binding.likelihood.curvature
-        self.climber = Climber(self.surface, self.space)
+        if self._laplace:
+            self.climber = Climber(self._laplace.curvature, self.space)
+        else:
+            self.climber = Climber.on(binding.likelihood, self.space)
 
     def examined(self, summit: Summit) -> Maximum:
         if (laplace := self._laplace) is None:

@@ -38,7 +38,7 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
         binding.likelihood.has_cheap_gradient and not space.is_bounded.any() and binding.size > 4
     )
     slope = binding.likelihood.gradient if may_scout else None
-    climber = Climber(binding.likelihood.curvature, space, slope)
+    climber = Climber.on(binding.likelihood, space, slope)
     labels, scout = Labels(binding), Scout(climber, binding.likelihood)
 
     def begin(start: Array, climber: Climber = climber) -> Point:
@@ -62,7 +62,7 @@ def maximise(binding: Binding, starts: int | None, seed: int) -> tuple[Maximum, 
         scouts = may_scout and _best(found).converged and not is_wary
         if (near := scout.further(next(others), begun) if scouts else next(others)) is None:
             continue
-        point = begin(near, Climber(binding.likelihood.curvature, space) if is_wary else climber)
+        point = begin(near, Climber.on(binding.likelihood, space) if is_wary else climber)
         is_new = not any(_alike(climber, point, other) for other in begun)
         if np.isfinite(point.value) and (is_new or not _best(found).converged):
             begun.append(point)

@@ -56,7 +56,7 @@ class Profile:
         nudged = [
             self._table.linearised(coefficients + _NUDGE * step)[1][self._row] for step in basis.T
         ]
-        bend = np.linalg.solve(basis.T, (np.array(nudged) - gradient) / _NUDGE)
+        bend = (np.array(nudged) - gradient) @ basis / _NUDGE
         return np.asarray(bend + bend.T) / 2
 
     def _point(self, target: float) -> tuple[float, float]:
@@ -64,14 +64,14 @@ class Profile:
         stiffness = _STIFFNESS / self._scale**2
 
         def sprung(coefficients: Array) -> Curvature:
-            value, gradient, hessian = self._search.surface(coefficients)
+            value, gradient, hessian = self._search.climber.surface(coefficients)
             working, gradients = self._table.linearised(coefficients)
-            stretch, slope = working[self._row] - target, gradients[self._row]
-            bend = np.outer(slope, slope) + stretch * self._bend(coefficients, slope)
+            stretch, slope = working[self._row] - target, gradients[self._row] @ self._space.basis
+            bend = stretch * self._bend(coefficients, gradients[self._row])
             return Curvature(
                 value - stiffness * stretch**2 / 2,
                 gradient - stiffness * stretch * slope,
-                hessian - stiffness * bend,
+                hessian - stiffness * (np.outer(slope, slope) + bend),
             )
 
         rest = Climber(sprung, self._space).summit(self._maximum.interior).point

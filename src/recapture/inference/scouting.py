@@ -44,7 +44,8 @@ class Scout:
         ):
             return None
         # Its Hessian only guides further starts, for which that of the top will do.
-        interior = Point(near, Curvature(*self._likelihood.gradient(near), top.curvature.hessian))
+        value, slope = self._likelihood.gradient(near)
+        interior = Point(near, Curvature(value, slope @ self._space.basis, top.curvature.hessian))
         return Summit(top, interior, top.coefficients)
 
     def further(self, start: Array, known: Sequence[Point]) -> Array | None:

@@ -8,16 +8,16 @@ holds the search still on a ridge. What keeps moving as it fades is bound for a 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from recapture.arrays import Array
-from recapture.engine.likelihood import MANY_COEFFICIENTS, Curvature
+from recapture.engine.likelihood import MANY_COEFFICIENTS, Curvature, Likelihood
 from recapture.inference.by_gradients import Slope, climbed, whitening
 from recapture.inference.coordinates import Coordinates
 
-Surface = Callable[[Array], Curvature]
+Surface = Callable[[Array], Curvature]  # at some coefficients, with derivatives in x
 
 FIRST_PENALTY = 1e-2
 _PENALTIES = (FIRST_PENALTY, 1e-4, 1e-6, 1e-8)
@@ -49,12 +49,16 @@ class Climber:
         self, surface: Surface, coordinates: Coordinates, slope: Slope | None = None
     ) -> None:
         """`slope` is for a surface whose gradient is far cheaper than its Hessian."""
-        self._surface, self.coordinates, self._slope = surface, coordinates, slope
+        self.surface, self.coordinates, self._slope = surface, coordinates, slope
+
+    @classmethod
+    def on(cls, likelihood: Likelihood, space: Coordinates, slope: Slope | None = None) -> Self:
+        return cls(lambda own: likelihood.curvature(own, space.basis), space, slope)
 
     def at(self, coefficients: Array) -> Point:
         if (self.coordinates.slack(coefficients) > 0).all():
             with np.errstate(all="ignore"):
-                found = self._surface(coefficients)
+                found = self.surface(coefficients)
             if np.isfinite(found.value) and np.isfinite(found.hessian).all():
                 return Point(coefficients, found)
         size = len(coefficients)
@@ -66,14 +70,14 @@ class Climber:
         x = space.position(point.coefficients) if x is None else x
         if len(space.margins) and np.isfinite(value):
             slack = space.slack(point.coefficients)
-            scaled = space.limits / slack[:, None]
+            scaled = space.limits @ space.basis / slack[:, None]
             value += penalty * np.log(slack).sum()
             gradient = gradient + penalty * scaled.sum(axis=0)
             hessian = hessian - penalty * scaled.T @ scaled
         return Curvature(
             penalty * (x @ x) / 2 - value,
-            penalty * x - gradient @ space.basis,
-            penalty * np.eye(len(x)) - space.basis.T @ hessian @ space.basis,
+            penalty * x - gradient,
+            penalty * np.eye(len(x)) - hessian,
         )
 
     def climb(self, start: Point, penalty: float, within: Array | None = None) -> Point:
@@ -170,7 +174,7 @@ class Climber:
         """Let the penalty fade from a result of `begin`."""
         # Centred on that result, the penalty gives no reason to travel along a ridge.
         near = Climber(
-            self._surface, replace(self.coordinates, origin=interior.coefficients), self._slope
+            self.surface, replace(self.coordinates, origin=interior.coefficients), self._slope
         )
         path = [interior]
         for previous, penalty in pairwise(_PENALTIES):
