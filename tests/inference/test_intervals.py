@@ -143,6 +143,8 @@ def test_c_hat_scales_variances(dipper):
     ("request_", "message"),
     [
         (lambda fit: fit.derive("phi + 1"), "not one number"),
+        (lambda fit: fit.derive("sum([phi[time=1], phi[time=2]])"), "cannot be listed"),
+        (lambda fit: fit.derive("mean(phi[time=1], phi[time=2])"), "takes one argument"),
         (lambda fit: fit.derive("phi[time=9]"), "time takes the values 1, 2"),
         (lambda fit: fit.derive("__import__('os')"), "no function '__import__'"),
         (lambda fit: fit.profile("fi"), "no parameter 'fi'"),

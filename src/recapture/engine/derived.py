@@ -25,6 +25,19 @@ _FUNCTIONS = {
 }
 
 
+def _refuse_gathering(expression: Expression) -> None:
+    """A list may hold numbers, such as weights. One of estimates would stack their draws."""
+    for node in ast.walk(expression.tree):
+        is_gathered = isinstance(node, ast.List) and any(
+            isinstance(own, ast.Name) and own.id not in _FUNCTIONS for own in ast.walk(node)
+        )
+        if is_gathered or (isinstance(node, ast.Call) and len([*node.args, *node.keywords]) != 1):
+            raise ModelError(
+                f"In '{expression.source}', estimates cannot be listed, and a function takes one "
+                "argument. Write it out, as in (phi[time=1] + phi[time=2]) / 2."
+            )
+
+
 class Derived(Quantities):
     """One number computed from rows of other tables."""
 
@@ -33,6 +46,7 @@ class Derived(Quantities):
     ) -> None:
         """`inputs` are tables to find the names in, or each name's rows."""
         self._expression, self.cautions = Expression(source, _FUNCTIONS), list[str]()
+        _refuse_gathering(self._expression)
         if isinstance(inputs, Mapping):
             self._inputs = dict(inputs)
         else:
