@@ -47,7 +47,8 @@ class Laplace:
         self._with_effects = np.eye(binding.size)
         self._with_effects[np.ix_(others, others)] = basis
         # A term such as year^3 costs the predictor digits, so differences need longer steps.
-        self._coarse = max(1, np.linalg.cond(basis / np.linalg.norm(basis, axis=1)[:, None]) / 100)
+        scaled = basis / np.linalg.norm(basis, axis=1)[:, None]
+        self._coarse = max(1, np.linalg.cond(scaled) / 100) if basis.size else 1
         self._last = np.zeros(self._effects.size)
         self._kept = lru_cache(4)(lambda key: self._mode(np.frombuffer(key)))
 
@@ -126,14 +127,21 @@ class Laplace:
 
     def slope(self, outer: Array) -> Slope:
         mode, joint, size = self.mode(outer), self._joint_gradient(outer), len(outer)
-        here = joint(mode.normals)
-        ahead, behind = (
-            np.array([joint(mode.normals + reach * own) for own in mode.root])
-            for reach in (_REACH, -_REACH)
-        )
-        following = mode.root @ (ahead - behind)[:, :size] / (2 * _REACH)
-        of_determinant = (ahead + behind - 2 * here).sum(axis=0) / (2 * _REACH**2)
-        total = here + of_determinant
+        here, reach = joint(mode.normals), _REACH * self._coarse ** (1 / 5)
+
+        def differences(reach: float) -> Array:
+            """The first and second, along each column of the root."""
+            ahead, behind = (
+                np.array([joint(mode.normals + side * own) for own in mode.root])
+                for side in (reach, -reach)
+            )
+            return np.array([(ahead - behind) / 2, (ahead + behind - 2 * here) / reach]) / reach
+
+        found = differences(reach)
+        if reach > 2 * _REACH:  # Richardson's extrapolation takes out the error of a long reach.
+            found = (4 * found - differences(2 * reach)) / 3
+        following = mode.root @ found[0][:, :size]
+        total = here + found[1].sum(axis=0) / 2
         return Slope(total[:size] + total[size:] @ following, following)
 
     def curvature(self, outer: Array, is_exact: bool = False) -> Curvature:
