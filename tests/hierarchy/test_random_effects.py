@@ -76,6 +76,37 @@ def test_a_typical_value_can_be_part_of_a_product(data):
     )
 
 
+def test_effects_leave_determined_what_the_plain_model_determines(dipper):
+    fit, plain = (rc.JollySeber(f"phi({own}) p(t) pent(t)").fit(dipper) for own in ("1|t", "."))
+    assert row(fit, "sd_phi_time").status == "boundary"
+    for time, status in ((1, "confounded"), (3, "ok")):
+        own, other = row(fit, "N", time=time), row(plain, "N", time=time)
+        assert own.status == other.status == status
+        assert [own.estimate, own.se] == pytest.approx(
+            [other.estimate, other.se], rel=1e-4, nan_ok=True
+        )
+
+
+def test_a_trend_in_calendar_years_has_the_errors_of_a_centred_one():
+    data = rc.CJS("phi(1|t)").simulate(TRUTH, occasions=7, releases=150, seed=2)
+    centred, years = (
+        rc.CJS(f"phi(I({own}) + I(({own})^2) + (1|t)) p(t)").fit(data) for own in ("T", "T + 2000")
+    )
+    assert years.converged
+    assert years.estimates["se"].tolist() == pytest.approx(centred.estimates["se"], rel=5e-3)
+
+
+def test_a_correlation_that_may_govern_nothing_can_be_anything(dipper):
+    found = rc.CJS("phi(ar1(1|t))").fit(dipper).profile("ar_phi_time")
+    assert found[["lower", "upper"]].to_numpy().tolist() == [[-1, 1]]
+
+
+def test_effects_need_no_free_coefficient_beside_them(data):
+    fit = rc.CJS("phi(0 + (1|t)) p(0.6) sd_phi_time(0.4)").fit(data)
+    exact = logsumexp(over_three_effects(data, 0, 0.6, 0.4 * np.eye(3))[0])
+    assert fit.n_params == 0 and fit.loglik == pytest.approx(exact, abs=0.03)
+
+
 def test_the_posterior_matches_quadrature(data, tmp_path):
     model = rc.CJS("phi(1|t) p(0.6)")
     prior = {"phi": "logitnormal(0.8,0.001)", "sd_phi_time": "uniform(0,1)"}

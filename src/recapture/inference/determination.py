@@ -29,6 +29,7 @@ class Freedom:
     """Directions, as columns in the search's coordinates, that are free at some coefficients."""
 
     coefficients: Array
+    basis: Array  # how the coefficients move there with those coordinates
     directions: Array
 
 
@@ -47,18 +48,18 @@ class Determination:
     redundant: Freedom | None = None  # what no data of this design could determine
     escapes: tuple[Array, ...] = ()  # equally good points with some boundary estimate inside
 
-    def _dependence(self, table: Quantities, coefficients: Array) -> Callable[..., Array]:
+    def _dependence(self, table: Quantities, at: "Freedom | Determination") -> Callable[..., Array]:
         """A test of which rows change along some directions."""
-        working, gradients = table.linearised(coefficients)
+        working, gradients = table.linearised(at.coefficients)
         is_derived = _is_unscaled(table) and not table.is_coefficient
         scale = np.abs(working).clip(1) if is_derived else float(not _is_unscaled(table))
-        return partial(loads, gradients @ self.basis, scale=scale)
+        return partial(loads, gradients @ at.basis, scale=scale)
 
     def statuses(self, table: Quantities) -> Array:
         at_boundary = np.zeros(len(table.keys), dtype=bool)
         is_free = ~np.broadcast_to(table.estimable, len(table.keys))
         if self.weak.size or self.pinned.size:
-            along = self._dependence(table, self.coefficients)
+            along = self._dependence(table, self)
             is_flat = along(self.flat)
             is_weak = is_flat | along(self.weak, share=MOVED)
             if _is_unscaled(table):
@@ -68,11 +69,10 @@ class Determination:
                 for escape in self.escapes:
                     is_free |= at_boundary & (np.abs(reach(table, escape)) < EXTREME)
             if self.twin:
-                is_weak |= self._dependence(table, self.twin.coefficients)(self.twin.directions)
+                is_weak |= self._dependence(table, self.twin)(self.twin.directions)
             is_free |= is_weak & ~at_boundary
         if self.redundant and self.redundant.directions.size:
-            along = self._dependence(table, self.redundant.coefficients)
-            is_free |= along(self.redundant.directions)
+            is_free |= self._dependence(table, self.redundant)(self.redundant.directions)
         return np.select(
             [table.is_fixed & table.estimable, is_free, at_boundary],
             [Status.FIXED.value, Status.CONFOUNDED.value, Status.BOUNDARY.value],

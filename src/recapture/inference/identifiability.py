@@ -70,7 +70,7 @@ def examine(
     if outward.any() or binding.frame.has_abundance:
         is_flat = released | (~outward & loads(moves, flat, 1.0))
         ordinary, free, hidden = redundant_directions(binding, space, tables, is_flat)
-        redundant = Freedom(ordinary, free)
+        redundant = Freedom(ordinary, space.basis, free)
     spread = space.basis @ firm / np.sqrt(sizes[is_firm])
     return Maximum(
         coefficients=point.coefficients,
@@ -105,7 +105,7 @@ def by_design(binding: Binding) -> Determination:
         weak=none,
         flat=none,
         pinned=none,
-        redundant=Freedom(ordinary, free),
+        redundant=Freedom(ordinary, space.basis, free),
     )
 
 
@@ -170,4 +170,5 @@ def _twin(climber: Climber, point: Point, flat: Array, firm: Array, weak: Array)
     size = firm.shape[1]
     # Going along each weak direction, the firm ones follow so as to stay on the ridge.
     following = np.linalg.solve(information[:size, :size], information[:size, size:])
-    return Freedom(other.coefficients, np.linalg.qr((weak - firm @ following) @ weak.T @ flat)[0])
+    directions = np.linalg.qr((weak - firm @ following) @ weak.T @ flat)[0]
+    return Freedom(other.coefficients, climber.coordinates.basis, directions)

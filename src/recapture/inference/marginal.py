@@ -15,6 +15,8 @@ from recapture.inference.identifiability import examine
 from recapture.inference.laplace import Laplace
 from recapture.inference.search import Climber, Summit
 
+Lift = Callable[[Array], Array]  # of the marginal coefficients
+
 
 @dataclass(frozen=True, kw_only=True)
 class ShrunkenMaximum(Maximum):
@@ -43,8 +45,11 @@ class Search:
         outer, jacobian = found.coefficients, laplace.jacobian(found.coefficients)
         of_effects = np.zeros((self._binding.size, self._binding.effects.size))
         of_effects[self._binding.effects.positions] = laplace.spread(outer)
-        whole = carried(found, lambda own: laplace.mode(own).coefficients, jacobian)
+        whole = carried(found, lambda own: laplace.mode(own).coefficients, laplace.jacobian)
         parts = {own.name: getattr(whole, own.name) for own in fields(Maximum)}
+        # Redundancy was found with the effects at 0, and holds in those directions only there.
+        still = np.eye(self._binding.size)[:, self._binding.effects.others]
+        parts["redundant"] = _lifted(found.redundant, self._binding.embedded, lambda _: still)
         parts["spread"] = np.hstack([jacobian @ found.spread, of_effects])
         return ShrunkenMaximum(**parts, marginal=found)
 
@@ -54,19 +59,21 @@ def searched(maximum: Maximum) -> Maximum:
     return maximum.marginal if isinstance(maximum, ShrunkenMaximum) else maximum
 
 
-def carried(known: Determination, lift: Callable[[Array], Array], jacobian: Array) -> Determination:
+def _lifted(own: Freedom | None, lift: Lift, jacobian: Lift) -> Freedom | None:
+    return own and Freedom(
+        lift(own.coefficients), jacobian(own.coefficients) @ own.basis, own.directions
+    )
+
+
+def carried(known: Determination, lift: Lift, jacobian: Lift) -> Determination:
     """The same verdicts, for tables that read a longer list of coefficients."""
-
-    def freedom(own: Freedom | None) -> Freedom | None:
-        return own and Freedom(lift(own.coefficients), own.directions)
-
     return replace(
         known,
         coefficients=lift(known.coefficients),
         earlier=lift(known.earlier),
-        basis=jacobian @ known.basis,
-        twin=freedom(known.twin),
-        redundant=freedom(known.redundant),
+        basis=jacobian(known.coefficients) @ known.basis,
+        twin=_lifted(known.twin, lift, jacobian),
+        redundant=_lifted(known.redundant, lift, jacobian),
         escapes=tuple(map(lift, known.escapes)),
     )
 

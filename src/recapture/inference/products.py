@@ -24,7 +24,7 @@ def identifiable_products(
     binding: Binding, known: Determination, tables: Sequence[Quantities]
 ) -> list[Derived]:
     """Products whose log stays level in every free direction."""
-    freedoms = [Freedom(known.coefficients, known.flat), known.redundant]
+    freedoms = [Freedom(known.coefficients, known.basis, known.flat), known.redundant]
     tables = [table for table in tables if table.is_probability]
     if not any(freedom and freedom.directions.size for freedom in freedoms):
         return []
@@ -34,7 +34,7 @@ def identifiable_products(
     powers = np.array([power for _, _, power in cells])[:, None]
     found: dict[tuple[int, ...], None] = {}
     for freedom in filter(None, freedoms):
-        slopes = np.concatenate([_log_slopes(table, known, freedom) for table in tables])
+        slopes = np.concatenate([_log_slopes(table, freedom) for table in tables])
         found |= dict.fromkeys(_level_sets(powers * slopes[is_confounded]))
     least = [own for own in sorted(found) if not any(set(own) > set(other) for other in found)]
     products = (_product([cells[member] for member in members]) for members in least)
@@ -54,11 +54,11 @@ def _power(binding: Binding, keys: Keys) -> float:
     return float(lengths[keys.get(SESSION, len(lengths)) - 1]) if len(lengths) else 0.0
 
 
-def _log_slopes(table: Quantities, known: Determination, freedom: Freedom) -> Array:
+def _log_slopes(table: Quantities, freedom: Freedom) -> Array:
     working, gradients = table.linearised(freedom.coefficients)
     with np.errstate(all="ignore"):
         scale = np.nan_to_num(table.slope(working) / table.natural(working), posinf=0, neginf=0)
-    return np.asarray(scale[:, None] * gradients @ known.basis @ freedom.directions)
+    return np.asarray(scale[:, None] * gradients @ freedom.basis @ freedom.directions)
 
 
 def _level_sets(slopes: Array) -> Iterator[tuple[int, ...]]:

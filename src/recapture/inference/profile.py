@@ -12,7 +12,7 @@ from recapture.arrays import Array
 from recapture.engine.binding import Binding
 from recapture.engine.likelihood import Curvature
 from recapture.engine.quantities import Quantities
-from recapture.formula.links import CLOGLOG, HAZARD, LOGLOG
+from recapture.formula.links import ATANH, CLOGLOG, HAZARD, LOGLOG
 from recapture.inference.determination import Maximum, Status
 from recapture.inference.estimates import Estimates
 from recapture.inference.marginal import Search, WithoutEffects, searched
@@ -37,7 +37,7 @@ class Profile:
         working, gradients = table.linearised(maximum.coefficients)
         is_bounded = table.is_probability and np.isfinite(table.link.limits).any()
         self._limits = table.link.limits if table.is_probability else (-np.inf, np.inf)
-        self._is_scaled = table.is_probability or table.link.name == "log"
+        self._is_scaled = table.is_probability or table.link.name in ("log", "atanh")
         unit = 0.1 if is_bounded else 1.0 if self._is_scaled else np.inf
         if estimates.status[row] == Status.BOUNDARY:
             self._centre = table.working(maximum.interior[None])[0, row]
@@ -91,7 +91,7 @@ class Profile:
         if self._is_scaled and not np.isfinite(limit):
             far = _FURTHEST + (0 if self._table.is_probability else abs(self._centre))
             far = np.log(far) if self._table.link in (LOGLOG, HAZARD, CLOGLOG) and side > 0 else far
-            limit = side * far
+            limit = side * (_FURTHEST / 2 if self._table.link is ATANH else far)
         inside, step = self._top, critical * self._scale
         outside = self._centre + side * step
         for _ in range(40):
@@ -154,4 +154,4 @@ def _natural(table: Quantities, row: int, working: float) -> float:
         )
     if working == -np.inf and table.link.name == "log":
         return float(np.broadcast_to(table.floor, len(table.keys))[row])
-    return np.inf if working == np.inf else value
+    return np.inf if working == np.inf and table.link is not ATANH else value

@@ -130,7 +130,11 @@ class Climber:
             hess=lambda step: look(step)[1].hessian,
             method="trust-exact",
             callback=stop_at_the_top,
-            options={"gtol": 1e-14, "maxiter": _MOST_ITERATIONS, "initial_trust_radius": radius},
+            options={
+                "gtol": 1e-14,
+                "maxiter": _MOST_ITERATIONS,
+                "initial_trust_radius": min(radius, 500),  # SciPy refuses 1,000 and more
+            },
         )
         return look(found.x)[0]
 

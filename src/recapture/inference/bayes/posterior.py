@@ -105,7 +105,9 @@ class Posterior(Sampled, Result):
         sizes = np.full(binding.width - binding.size, binding.data.animals)
         jacobian = np.eye(binding.width)[:, binding.effects.others]
         known = by_design(binding.marginal)
-        return carried(known, lambda own: np.append(binding.embedded(own), sizes), jacobian)
+        return carried(
+            known, lambda own: np.append(binding.embedded(own), sizes), lambda _: jacobian
+        )
 
     @property
     def _flat(self) -> Array:
