@@ -18,6 +18,7 @@ from recapture.inference.estimates import Estimates
 from recapture.inference.marginal import Search, WithoutEffects, searched
 from recapture.inference.search import Climber
 from recapture.levels import critical_value
+from recapture.threads import one_thread
 
 _STIFFNESS = 100.0  # of the spring, relative to the likelihood's own curvature
 _FURTHEST = 14.0  # logits, or logs of N, at which a flat profile counts as having no end
@@ -74,7 +75,8 @@ class Profile:
                 hessian - stiffness * (np.outer(slope, slope) + bend),
             )
 
-        rest = Climber(sprung, self._space).summit(self._maximum.interior).point
+        with one_thread():
+            rest = Climber(sprung, self._space).summit(self._maximum.interior).point
         reached = self._table.working(rest.coefficients[None])[0, self._row]
         loglik = rest.value + stiffness * (reached - target) ** 2 / 2 + self._binding.constant
         return float(reached), max(2 * (self._maximum.loglik - loglik), 0.0)
