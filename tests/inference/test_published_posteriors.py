@@ -83,8 +83,9 @@ table_b1 = pytest.mark.parametrize(
 
 @table_b1
 def test_table_b1_of_the_thesis(three_sample, model, prior, dic, dic_pv):
+    """Vague priors leave a narrow tail, in which a chain with the default step can stick."""
     posterior = rc.PartialStratification(model).sample(
-        three_sample, prior=prior, seed=1, draws=2000
+        three_sample, prior=prior, seed=1, draws=2000, target_accept=0.97
     )
     assert posterior.dic == approx(dic, abs=0.8)
 
@@ -94,7 +95,7 @@ def test_table_b1_of_the_thesis(three_sample, model, prior, dic, dic_pv):
 def test_table_b1_by_the_variance_of_the_deviance(three_sample, model, prior, dic, dic_pv):
     """With 2,000 draws a chain, this figure's own Monte Carlo error would be over 0.4."""
     posterior = rc.PartialStratification(model).sample(
-        three_sample, prior=prior, seed=1, draws=16_000
+        three_sample, prior=prior, seed=1, draws=16_000, target_accept=0.97
     )
     assert posterior.dic == approx(dic, abs=0.8)
     assert posterior.dic_pv == approx(dic_pv, abs=1.5)
