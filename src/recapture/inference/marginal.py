@@ -45,7 +45,8 @@ class Search:
         outer, jacobian = found.coefficients, laplace.jacobian(found.coefficients)
         of_effects = np.zeros((self._binding.size, self._binding.effects.size))
         of_effects[self._binding.effects.positions] = laplace.spread(outer)
-        whole = carried(found, lambda own: laplace.mode(own).coefficients, laplace.jacobian)
+        at_modes = replace(found, redundant=None)
+        whole = carried(at_modes, lambda own: laplace.mode(own).coefficients, laplace.jacobian)
         parts = {own.name: getattr(whole, own.name) for own in fields(Maximum)}
         # Redundancy was found with the effects at 0, and holds in those directions only there.
         still = np.eye(self._binding.size)[:, self._binding.effects.others]
