@@ -158,7 +158,7 @@ def loop() -> None:
     arrays = data.caught.astype(np.int8), data.first.astype(np.int32), data.last.astype(np.int32)
     kept = [np.ascontiguousarray(own) for own in (*arrays, data.covariates["x"], beta, slopes)]
     arguments = len(data.counts), 10, *(own.ctypes.data_as(ctypes.c_void_p) for own in kept)
-    likelihood = rc.CJS("phi(t+x) p(t+x)")._bind(data).likelihood
+    likelihood = rc.CJS("phi(t+x) p(t+x)").bind(data).likelihood
     value, gradient = likelihood.gradient(beta)
     np.testing.assert_allclose([value, *gradient], [in_c(*arguments), *slopes], rtol=1e-8)
     mine, theirs = (

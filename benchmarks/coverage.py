@@ -9,7 +9,7 @@ import time
 from typing import Any
 
 import recapture as rc
-from recapture.inference.estimated import row_name
+from recapture.inference.result import row_name
 
 RIVER = rc.Scenario(
     rc.ReleaseRecapture(), {"S": 0.8, "p": 0.4, "lambda": 0.4}, occasions=4, releases=[1000]

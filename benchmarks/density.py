@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import recapture as rc
-from recapture.engine.unseen.counts import tally
+from recapture.counts.density.likelihood import tally
 
 MODEL = "phi(density + (1|t)) eta(density + (1|t)) p(t)"
 FOLDER = os.environ.get("RECAPTURE_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data")
@@ -39,8 +39,8 @@ TABLE_8_4 = np.array(
 
 def beside_jags(name: str, posterior: rc.Posterior, thin: int) -> float:
     """Prints the differences, and returns JAGS's least ESS per second on one core."""
-    seen, k = tally(posterior._binding.data), posterior.data.occasions
-    priors = {anchor.label: anchor.prior.values for anchor in posterior._prior.anchors}
+    seen, k = tally(posterior.bound.data), posterior.data.occasions
+    priors = {anchor.label: anchor.prior.values for anchor in posterior.joint_prior.anchors}
     data = seen._asdict() | {"going_on": seen.going_on[:-1], "all_going_on": seen.going_on[:-1]}
     data |= {"k": k, "zeros": np.zeros(k - 1), "centre": posterior.predict("centre")["estimate"]}
     data |= {

@@ -12,7 +12,7 @@ import jags_runs
 import numpy as np
 
 import recapture as rc
-from recapture.escapement.simulation import Run, simulate_run
+from recapture.counts.escapement.simulation import Run, simulate_run
 
 RIVER = {"p": 0.3, "move": 0.3, "phi": 0.7, "flush": 0.3, "r": 0.25}
 DAYS, FISH, RADIOS = 14, 300, 20
@@ -75,7 +75,7 @@ def main(thin: int) -> None:
     warnings.simplefilter("ignore", rc.RecaptureWarning)
     run = simulate_run(RIVER, DAYS, FISH, RADIOS, seed=1)
     surveys, pool_end = run.surveys(), run.river.pool_end + 1
-    print(surveys._summary())
+    print(surveys.summary())
     began = time.perf_counter()
     model = rc.Escapement(f"thesis efficiency(.) pool_end({pool_end})")
     posterior = model.sample(surveys, seed=1, draws=2000)
@@ -86,7 +86,7 @@ def main(thin: int) -> None:
     }
     for swim, day in enumerate(run.river.surveys["snorkel"], 1):
         names[f"alive[{swim}]"] = f"sum(alive[time={day + 1}])"
-    data, starts = for_jags(run, pool_end, posterior._binding.scale.bound)
+    data, starts = for_jags(run, pool_end, posterior.bound.scale.bound)
     watched = list(dict.fromkeys(name.partition("[")[0] for name in names))
     theirs, slow = jags_runs.run("escapement", data, starts, watched, thin)
     ours = {name: posterior.derive(own).iloc[0] for name, own in names.items()}

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import recapture as rc
-from recapture import jobs
+from recapture.backend import jobs
 
 MODELS = ("BCTSD", "B", "BCTSD arrivals(sex*t)")
 SHORT = {"chains": 1, "warmup": 100, "draws": 300, "target_accept": 0.8}

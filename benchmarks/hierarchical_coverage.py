@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import recapture as rc
-from recapture import jobs
+from recapture.backend import jobs
 
 EFFECTS = {"typical_phi": 0.7, "p": 0.6, "sd_phi_time": 0.5}
 WALK = {"drift": 0.2, "start": 0, "diffusion": 0.5, "start_sd": 1, "error": 0.4}

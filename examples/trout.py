@@ -37,7 +37,11 @@ MODEL = rc.Model(
 
 
 def life(first: int, effects: dict, random: np.random.Generator) -> tuple[str, str, list]:
-    """One fish's live-dead history, sex, and measurements as (time, observer, length)."""
+    """Simulate one fish, first caught on occasion `first` (counted from 0).
+
+    `effects` holds each parameter's random effects by occasion, on the logit scale. Gives the
+    fish's live-dead history, its sex, and its measurements as (time, observer, length).
+    """
     spring, limit, hot = OCCASIONS[["spring", "limit", "hot"]].to_numpy().T
     is_male, k = random.random() < 0.415, 0.772 / 2
     log_size = 6.3116 + 0.0049 * is_male + 0.0477 * spring[first] - 0.133 * hot[first]
@@ -76,6 +80,7 @@ def life(first: int, effects: dict, random: np.random.Generator) -> tuple[str, s
 
 
 def simulate(seed: int) -> rc.Histories:
+    """Simulate the whole study: 547 fish, about a tenth of them of unknown sex."""
     random = np.random.default_rng(seed)
     sds = {"phi": 0.158, "p": 0.612, "R": 0.076, "f": 0.072, "nu": 0.138}
     effects = {name: random.normal(0, sd, 13) for name, sd in sds.items()}
@@ -83,7 +88,7 @@ def simulate(seed: int) -> rc.Histories:
     for tag in range(547):
         history, sex, measured = life(tag % 13, effects, random)
         fish.append((f"T{tag}", history, sex if random.random() < 0.9 else None))
-        lengths += [(f"T{tag}", *own) for own in measured]
+        lengths += [(f"T{tag}", *row) for row in measured]
     return rc.read(
         pd.DataFrame(fish, columns=["tag", "ch", "sex"]),
         live_dead=True,
@@ -99,4 +104,4 @@ if __name__ == "__main__":
     # The data barely tell rarely caught fish that come and go from easily caught ones that stay
     # away. The thesis found a mode for each, so look at the draws and not only at their mean.
     draws = posterior.draws("typical_p[time=3]").join(posterior.draws("F'"))
-    print(pd.crosstab(*(pd.cut(draws[own], [0, 0.15, 0.3, 0.6, 1]) for own in draws)))
+    print(pd.crosstab(*(pd.cut(draws[name], [0, 0.15, 0.3, 0.6, 1]) for name in draws)))

@@ -1,11 +1,14 @@
+import gc
 import os
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 
 import recapture as rc
+from recapture.core import registry
 
 ROOT = Path(__file__).parents[1]
 
@@ -13,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 if "RECAPTURE_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="recapture-tests-")
     os.environ["RECAPTURE_CACHE"] = _cache.name
+gc.set_threshold(100_000, 20, 100)  # Tracing makes many objects, in a process that holds many.
 os.environ.setdefault("RECAPTURE_WORKERS", "1")  # The tests already use every core.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # Commands under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -56,3 +60,14 @@ def file(tmp_path):
 @pytest.fixture(scope="session")
 def turbine(reference):
     return rc.read(reference / "turbine.dat")
+
+
+@pytest.fixture(autouse=True)
+def unchanged_registry():
+    """What a test registers does not outlast it."""
+    before = [(table, dict(table)) for table in (registry.families(), registry.components())]
+    yield
+    sys.modules.pop("poisson", None)  # the example plugin
+    for table, entries in before:
+        table.clear()
+        table.update(entries)

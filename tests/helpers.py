@@ -1,5 +1,7 @@
 """Small conveniences for tests."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -62,3 +64,8 @@ def river(size, groups, seed):
         alive &= ~removed
     table = {"ch": ["".join(map(str, own)) for own in np.transpose(columns)], "x": x}
     return rc.read(table | {"distance": distance, "group": [f"P{d}" for d in distance]})
+
+
+def fault(name, **options):
+    """One of the small, made-up files that stand for a kind of fault."""
+    return rc.read(Path(__file__).parent / "data" / "faults" / name, **options)

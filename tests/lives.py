@@ -16,7 +16,8 @@ KEYS = ("time", "session", "state", "to", "previous", "category", "mixture", "b"
 class Values:
     """Looks a parameter up in a table of estimates."""
 
-    def __init__(self, table):
+    def __init__(self, table, is_scaled=False):
+        self._is_scaled = is_scaled
         self._rows = defaultdict(list)
         for row in table.to_dict("records"):
             keys = {key: row[key] for key in KEYS if key in row and not pd.isna(row[key])}
@@ -29,6 +30,13 @@ class Values:
         known = life | more
         fitting = (v for keys, v in self._rows[name] if all(known[k] == keys[k] for k in keys))
         return next(fitting)
+
+    def over(self, length, name, life, is_risk):
+        """For an interval; scaled to its length if the values are MARK's."""
+        value = self(name, life)
+        if not self._is_scaled:
+            return value
+        return 1 - (1 - value) ** length if is_risk else value**length
 
     def labels(self, name, key):
         return list(dict.fromkeys(keys[key] for keys, _ in self._rows[name] if key in keys))
@@ -63,7 +71,8 @@ def interval(values, life, length, is_last):
             (1 - s) * values("r", life) if "r" in values else values("f", life) if is_brownie else 0
         )
         if "R" in values:
-            seen, seen_dying = values("R", life), (1 - s - dead) * values("R'", life)
+            seen = values.over(length, "R", life, True)
+            seen_dying = (1 - s - dead) * values.over(length, "R'", life, True)
     return fork(
         life,
         (s * seen, {"report": "2"}),
@@ -74,22 +83,22 @@ def interval(values, life, length, is_last):
     )
 
 
-def move(values, life):
+def move(values, life, _):
     if "psi" not in values:
         return [life]
     changes = ({"state": to, "previous": life["state"]} for to in values.labels("psi", "to"))
     return fork(life, *((values("psi", life, to=own["state"]), own) for own in changes))
 
 
-def emigrate(values, life):
+def emigrate(values, life, length):
     if "gamma" in values:
-        away = values("gamma", life)
+        away = values.over(length, "gamma", life, not life["away"])
     elif "gamma''" in values:
-        away = values("gamma'" if life["away"] else "gamma''", life)
+        away = values.over(length, "gamma'" if life["away"] else "gamma''", life, not life["away"])
     elif "F" in values and not life["away"]:
-        away = 1 - values("F", life)
+        away = 1 - values.over(length, "F", life, False)
     elif "F" in values:
-        away = 1 - values("F'", life) if "F'" in values else 1
+        away = 1 - values.over(length, "F'", life, True) if "F'" in values else 1
     else:
         return [life]
     return fork(life, (away, {"away": True}), (1 - away, {"away": False}))
@@ -185,7 +194,9 @@ def enumerate_lives(values, lengths, first=1, frame="capture", pairs=False, unsa
                 lives = [
                     e
                     for own in lives
-                    for e in (step(values, own) if own["alive"] and own["entered"] else [own])
+                    for e in (
+                        step(values, own, length) if own["alive"] and own["entered"] else [own]
+                    )
                 ]
     return lives
 

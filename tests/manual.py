@@ -72,6 +72,8 @@ def pictures(page):
 def parse(words):
     """Check a command's options without running it."""
     command, arguments = COMMANDS, words[1:]
+    while arguments[:1] == ["--plugin"]:
+        arguments = arguments[2:]
     while arguments and hasattr(command, "commands") and not arguments[0].startswith("-"):
         command = command.commands[arguments.pop(0)]
     if arguments and not {"--help", "--version"} & set(arguments):
@@ -91,7 +93,14 @@ def _check_other_program(words):
         case ["python", script, *_] if "/" in script:
             assert (ROOT / script).is_file()
         case _:
-            assert words[0] in ("python", "python3", "source", "pytest", ".ci/run"), words
+            assert words[0] in (
+                "python",
+                "python3",
+                "source",
+                "pytest",
+                "sphinx-build",
+                ".ci/run",
+            ), words
 
 
 def _run(words):
@@ -108,9 +117,9 @@ def _command(line, servers, is_slow=False):
         _check_other_program(words)
         if servers and words[0] == "dask":
             servers.start_dask(words)
-    elif not servers and (is_slow or words[1] == "app" or "--scheduler" in words):
+    elif not servers and (is_slow or "app" in words or "--scheduler" in words):
         parse(words)
-    elif words[1] == "app":
+    elif "app" in words:
         servers.visit_workbench(words)
     else:
         assert _run(servers.at_home(words) if servers else words) == 0, line
@@ -119,7 +128,7 @@ def _command(line, servers, is_slow=False):
 def _only_bind(models, data, **_):
     """In place of fitting: builds each model's design on the data, which compiles nothing."""
     for model in models:
-        model._bind(data)
+        model.bind(data)
     raise typer.Exit
 
 

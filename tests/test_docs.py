@@ -29,13 +29,20 @@ def check_tag_loss(scope):
         scope["tagged"].fit({"ch": ["D01"]})
 
 
-@each_page
+FIRST_PAGES = ("README.md", "quickstart.md")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=() if p.name in FIRST_PAGES else pytest.mark.slow) for p in PAGES],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
 def test_examples_run_and_print_what_is_shown(page, tmp_path):
     scope, outputs = manual.run(page, tmp_path)
     for shown, printed, is_rough in outputs:
         assert manual.is_excerpt(shown, printed, is_rough), f"Shown:\n{shown}\nPrinted:\n{printed}"
     assert manual.pictures(page) <= {path.name for path in tmp_path.glob("*.png")}
-    if page.name == "components.md":
+    if page.name == "extending.md":
         check_tag_loss(scope)
 
 
@@ -145,3 +152,24 @@ def test_the_warnings_are_quoted_as_the_program_words_them():
     pieces = [piece.strip() for quote in quotes for piece in re.split(r"\.\.\.|<br>", quote)]
     assert pieces
     assert [piece for piece in pieces if piece not in source] == []
+
+
+def test_the_family_shown_is_the_example_file():
+    code = text_of(ROOT / "examples" / "poisson.py").partition('"""\n\n')[2]
+    assert code in text_of(DOCS / "extending.md")
+
+
+@pytest.mark.parametrize("name", ["architecture.md", "extending.md"])
+def test_the_source_files_named_exist(name):
+    files = {
+        path.as_posix()
+        for folder in ("src", "tests", "examples")
+        for path in (ROOT / folder).rglob("*")
+    }
+    named = [
+        span
+        for span in spans(text_of(DOCS / name))
+        if re.fullmatch(r"\w+(/\w+)*\.py|\w+(/\w+)+", span)
+    ]
+    assert named
+    assert [span for span in named if not any(file.endswith(f"/{span}") for file in files)] == []

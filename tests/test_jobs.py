@@ -1,7 +1,9 @@
 """Long jobs give the same results wherever they run."""
 
+import io
 import json
 import os
+import sys
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import recapture as rc
-from recapture import jobs
+from recapture.backend import jobs, progress
 from recapture.cli import main
 
 SCENARIO = rc.Scenario(rc.CJS(), {"phi": 0.8, "p": 0.6}, occasions=3, releases=100)
@@ -24,6 +26,7 @@ def printed(capsys, *arguments):
     return json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, capsys):
     data, out = tmp_path / "data.csv", tmp_path / "study.jsonl"
     rc.write(SCENARIO.simulate(seed=1), data)
@@ -101,3 +104,21 @@ def test_an_error_in_a_worker_keeps_its_message():
         pytest.raises(rc.ModelError, match="'mass' is not a term"),
     ):
         rc.fit_all([rc.CJS("phi(mass)")], SCENARIO.simulate(seed=1), executor=executor)
+
+
+def test_long_work_shows_that_it_goes_on_in_a_terminal(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    monkeypatch.setenv("TERM", "xterm")
+    with progress.waiting("Fitting [phi]"):
+        pass
+    assert terminal.getvalue() == ""
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    with progress.waiting("Fitting [phi]"):
+        deadline = time.monotonic() + 60
+        while "Ctrl-C" not in terminal.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert "Fitting [phi]: " in terminal.getvalue()

@@ -50,14 +50,14 @@ def watch(owner: Any, name: str, profile: dict[str, list[float]]) -> None:
 
 def main(task: str, path: str, calls: str, *model: str) -> dict[str, Any]:
     began, profile = time.perf_counter(), defaultdict[str, list[float]](list)
-    from recapture import families, model as module  # noqa: F401, I001
-    from recapture.engine.likelihood import Likelihood
-    from recapture.inference.bayes import sampled
+    from recapture.families import composed as module
+    from recapture.hmm.likelihood.log_likelihood import HistoryLikelihood
+    from recapture.inference.bayes import mcmc_result as sampled
 
     found: dict[str, Any] = {"import": time.perf_counter() - began, "seconds": []}
     found["idle"], data = megabytes(), rc.read(path)
     for name in ("gradient", "score_products", "curvature"):
-        watch(Likelihood, name, profile)
+        watch(HistoryLikelihood, name, profile)
     watch(module, "run_chains", profile)
     watch(sampled, "summarise", profile)
     for _ in range(int(calls)):

@@ -6,55 +6,60 @@ The names in `__all__` are the public interface. Everything else is private, and
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from recapture.support import start_time  # noqa: F401  (It must be the first to be imported.)
+
 if TYPE_CHECKING:
     from recapture import plots
     from recapture.assessment.check import Check, check
     from recapture.assessment.comparison import Comparison, compare
-    from recapture.assessment.contingency import ContingencyTests, contingency_tests
+    from recapture.assessment.contingency.report import ContingencyTests, contingency_tests
     from recapture.assessment.likelihood_ratio import likelihood_ratio
-    from recapture.assessment.residuals import expected
     from recapture.classical.catalogue import closed_form_covariance, closed_forms
     from recapture.classical.covariates import covariate_summary
-    from recapture.components.base import Observation, Transition
-    from recapture.components.capture import Capture
-    from recapture.components.category import Category
-    from recapture.components.covariate import Covariate
-    from recapture.components.density import Density
-    from recapture.components.emigration import Emigration
-    from recapture.components.entry import Entry
-    from recapture.components.growth import Growth
-    from recapture.components.heterogeneity import Heterogeneity
-    from recapture.components.loss import Loss
-    from recapture.components.mixture import Mixture
-    from recapture.components.movement import Movement
-    from recapture.components.reports import Recoveries, Resightings
-    from recapture.components.sessions import Sessions
-    from recapture.components.subsample import Subsample
-    from recapture.components.survival import Survival
-    from recapture.components.vocabulary import Axis, Parameter, When
-    from recapture.components.walk import RandomWalk
+    from recapture.core.parameter import Parameter
+    from recapture.counts.density.component import Density
+    from recapture.counts.escapement.model import Escapement
+    from recapture.counts.escapement.posterior import EscapementPosterior
+    from recapture.counts.regression.model import CountModel
     from recapture.data.histories import Histories
-    from recapture.data.reading import read
-    from recapture.data.surveys.reading import read_surveys
-    from recapture.data.surveys.season import Surveys
-    from recapture.data.surveys.writing import write_template
-    from recapture.data.writing import write
+    from recapture.data.season.surveys import Surveys
     from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning
-    from recapture.escapement.model import Escapement
-    from recapture.escapement.posterior import EscapementPosterior
     from recapture.families.cjs import CJS
     from recapture.families.closed import Closed
+    from recapture.families.composed import Model
     from recapture.families.jolly_seber import JollySeber, Pradel
     from recapture.families.live_dead import Barker, Burnham, KnownFate, Recovery
     from recapture.families.multistate import Multistate
     from recapture.families.partial import PartialStratification
+    from recapture.families.registration import register
     from recapture.families.release import DetectionOnly, ReleaseRecapture
     from recapture.families.robust import RobustDesign
     from recapture.forecasting.forecast import Forecast, forecast
+    from recapture.hmm.checking.residuals import expected
+    from recapture.hmm.components.base import Observation, Transition
+    from recapture.hmm.components.capture import Capture
+    from recapture.hmm.components.category import Category
+    from recapture.hmm.components.covariate import Covariate
+    from recapture.hmm.components.emigration import Emigration
+    from recapture.hmm.components.entry import Entry
+    from recapture.hmm.components.growth import Growth
+    from recapture.hmm.components.heterogeneity import Heterogeneity
+    from recapture.hmm.components.loss import Loss
+    from recapture.hmm.components.mixture import Mixture
+    from recapture.hmm.components.movement import Movement
+    from recapture.hmm.components.random_walk import RandomWalk
+    from recapture.hmm.components.recoveries_and_resightings import Recoveries, Resightings
+    from recapture.hmm.components.sessions import Sessions
+    from recapture.hmm.components.subsample import Subsample
+    from recapture.hmm.components.survival import Survival
+    from recapture.hmm.components.vocabulary import Axis, When
+    from recapture.hmm.reporting.probability_report import probability_report
     from recapture.inference.bayes.posterior import Posterior
-    from recapture.inference.fit import Fit
-    from recapture.inference.probabilities import probability_report
-    from recapture.model import Model
+    from recapture.inference.mle.fit import Fit
+    from recapture.io.reading import read
+    from recapture.io.season.reading import read_surveys
+    from recapture.io.season.writing import write_template
+    from recapture.io.writing import write
     from recapture.output.report.writing import write_report
     from recapture.output.storage import load, save
     from recapture.planning.allocation import Allocation, allocate
@@ -66,7 +71,7 @@ if TYPE_CHECKING:
     from recapture.studies.anodev import anodev
     from recapture.studies.model_sets import fit_all
     from recapture.studies.paired import paired_release
-    from recapture.studies.tables import SequentialTests
+    from recapture.studies.sequential_tests import SequentialTests
 
 __version__ = "0.1.0"
 
@@ -82,6 +87,7 @@ __all__ = [
     "Closed",
     "Comparison",
     "ContingencyTests",
+    "CountModel",
     "Covariate",
     "DataError",
     "Density",
@@ -148,6 +154,7 @@ __all__ = [
     "probability_report",
     "read",
     "read_surveys",
+    "register",
     "save",
     "simulation_study",
     "write",
@@ -159,37 +166,40 @@ __all__ = [
 _HOMES = {
     "assessment.check": ("Check", "check"),
     "assessment.comparison": ("Comparison", "compare"),
-    "assessment.contingency": ("ContingencyTests", "contingency_tests"),
+    "assessment.contingency.report": ("ContingencyTests", "contingency_tests"),
     "assessment.likelihood_ratio": ("likelihood_ratio",),
-    "assessment.residuals": ("expected",),
+    "hmm.checking.residuals": ("expected",),
     "classical.catalogue": ("closed_form_covariance", "closed_forms"),
     "classical.covariates": ("covariate_summary",),
-    "components.base": ("Observation", "Transition"),
-    "components.capture": ("Capture",),
-    "components.category": ("Category",),
-    "components.covariate": ("Covariate",),
-    "components.density": ("Density",),
-    "components.emigration": ("Emigration",),
-    "components.growth": ("Growth",),
-    "components.walk": ("RandomWalk",),
-    "components.entry": ("Entry",),
-    "components.heterogeneity": ("Heterogeneity",),
-    "components.loss": ("Loss",),
-    "components.mixture": ("Mixture",),
-    "components.movement": ("Movement",),
-    "components.reports": ("Recoveries", "Resightings"),
-    "components.sessions": ("Sessions",),
-    "components.subsample": ("Subsample",),
-    "components.survival": ("Survival",),
-    "components.vocabulary": ("Axis", "Parameter", "When"),
+    "hmm.components.base": ("Observation", "Transition"),
+    "hmm.components.capture": ("Capture",),
+    "hmm.components.category": ("Category",),
+    "hmm.components.covariate": ("Covariate",),
+    "counts.regression.model": ("CountModel",),
+    "families.registration": ("register",),
+    "counts.density.component": ("Density",),
+    "hmm.components.emigration": ("Emigration",),
+    "hmm.components.growth": ("Growth",),
+    "hmm.components.random_walk": ("RandomWalk",),
+    "hmm.components.entry": ("Entry",),
+    "hmm.components.heterogeneity": ("Heterogeneity",),
+    "hmm.components.loss": ("Loss",),
+    "hmm.components.mixture": ("Mixture",),
+    "hmm.components.movement": ("Movement",),
+    "hmm.components.recoveries_and_resightings": ("Recoveries", "Resightings"),
+    "hmm.components.sessions": ("Sessions",),
+    "hmm.components.subsample": ("Subsample",),
+    "hmm.components.survival": ("Survival",),
+    "hmm.components.vocabulary": ("Axis", "When"),
+    "core.parameter": ("Parameter",),
     "data.histories": ("Histories",),
-    "data.reading": ("read",),
-    "data.surveys.reading": ("read_surveys",),
-    "data.surveys.season": ("Surveys",),
-    "data.surveys.writing": ("write_template",),
-    "escapement.model": ("Escapement",),
-    "escapement.posterior": ("EscapementPosterior",),
-    "data.writing": ("write",),
+    "io.reading": ("read",),
+    "io.season.reading": ("read_surveys",),
+    "data.season.surveys": ("Surveys",),
+    "io.season.writing": ("write_template",),
+    "counts.escapement.model": ("Escapement",),
+    "counts.escapement.posterior": ("EscapementPosterior",),
+    "io.writing": ("write",),
     "errors": ("DataError", "ModelError", "RecaptureError", "RecaptureWarning"),
     "families.cjs": ("CJS",),
     "families.closed": ("Closed",),
@@ -201,9 +211,9 @@ _HOMES = {
     "families.release": ("DetectionOnly", "ReleaseRecapture"),
     "inference.bayes.posterior": ("Posterior",),
     "forecasting.forecast": ("Forecast", "forecast"),
-    "inference.fit": ("Fit",),
-    "inference.probabilities": ("probability_report",),
-    "model": ("Model",),
+    "inference.mle.fit": ("Fit",),
+    "hmm.reporting.probability_report": ("probability_report",),
+    "families.composed": ("Model",),
     "output.report.writing": ("write_report",),
     "output.storage": ("load", "save"),
     "planning.allocation": ("Allocation", "allocate"),
@@ -215,7 +225,7 @@ _HOMES = {
     "studies.model_sets": ("fit_all",),
     "studies.anodev": ("anodev",),
     "studies.paired": ("paired_release",),
-    "studies.tables": ("SequentialTests",),
+    "studies.sequential_tests": ("SequentialTests",),
 }
 
 if not TYPE_CHECKING:

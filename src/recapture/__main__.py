@@ -1,4 +1,4 @@
-"""`python -m recapture`."""
+"""Runs the `recapture` command as `python -m recapture`."""
 
 from recapture.cli import main
 

@@ -5,11 +5,32 @@ from difflib import get_close_matches
 
 
 class RecaptureError(ValueError):
-    """Bad input. The message names the place, the cause and what to do."""
+    """The base of every error that bad input causes.
+
+    The message names the place, the cause and what to do. Catch this to handle `DataError` and
+    `ModelError` alike. It is a `ValueError`.
+
+    Examples:
+        >>> try:
+        ...     rc.read("missing.csv")
+        ... except rc.RecaptureError as error:
+        ...     print(error)
+        missing.csv: there is no such file.
+    """
 
 
 class DataError(RecaptureError):
-    """The data cannot be read, or do not suit the model."""
+    """The data cannot be read, or do not suit the model.
+
+    For a fault in a file, the message gives the file's name and the line.
+
+    Examples:
+        >>> try:
+        ...     ringing.select(sex="juvenile")
+        ... except rc.DataError as error:
+        ...     print(error)
+        No animal is left with sex = 'juvenile'. It holds: female, male.
+    """
 
 
 class NoRowsError(DataError):
@@ -17,15 +38,41 @@ class NoRowsError(DataError):
 
 
 class ModelError(RecaptureError):
-    """The model, or a request made of its results, is not valid."""
+    """The model, or a request made of its results, is not valid.
+
+    Examples:
+        >>> try:
+        ...     rc.CJS("phi(t) p(.")
+        ... except rc.ModelError as error:
+        ...     print(error)
+        In the model 'phi(t) p(.', a bracket is not closed.
+    """
 
 
 class RecaptureWarning(UserWarning):
-    """Something was inferred or went wrong that the user should know about."""
+    """Something was inferred or went wrong that the user should know about.
+
+    Filter it with Python's `warnings` module. The warnings from reading data also stay in the
+    data's `notes`.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", rc.RecaptureWarning)
+        ...     try:
+        ...         ringing.select(sex=["male", "juvenile"])
+        ...     except rc.RecaptureWarning as warning:
+        ...         print(warning)
+        No animal has sex = juvenile.
+    """
+
+
+class UnwrittenWarning(RecaptureWarning):
+    """A file could not be written, and the work went on without it. A command then fails."""
 
 
 def option(name: str) -> str:
-    """Name an option for both kinds of user."""
+    """An option as both the command line and Python spell it, for a message."""
     return f"--{name.replace('_', '-')} ({name}= in Python)"
 
 
@@ -36,9 +83,9 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + rest
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """Point to the nearest known name, or else list them all."""
-    names = list(known)
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a misspelt name, or else lists the choices."""
+    names = list(choices)
     by_case = {other.lower(): other for other in names}
     near = get_close_matches(name.lower(), by_case, n=1)
     if near:

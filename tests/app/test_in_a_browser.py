@@ -10,6 +10,7 @@ import pytest
 from browser import User, workbench
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DROP = """([name, text, size]) => {
     const dataTransfer = new DataTransfer();
@@ -159,3 +160,19 @@ def test_from_upload_to_report_past_bad_input(browser, tmp_path, file):
         assert status_of(address, "/download/project.rcproj", Host="other.invalid") == 403
         assert status_of(address, Origin="null") == 403
         assert status_of(address, "/session/a/upload/b", "POST", Content_Length=str(10**9)) == 413
+
+
+def test_a_family_from_a_plugin_is_offered_and_fitted(browser, monkeypatch):
+    monkeypatch.setenv("RECAPTURE_PLUGIN", str(EXAMPLES / "poisson.py"))
+    with workbench(str(EXAMPLES / "nests.csv")) as address:
+        user = User(browser, address)
+        user.sees("#summary", "60 rows")
+        user.goes_to("Models")
+        user.sees("#family option:checked", "Nest counts")
+        user.runs("rate(habitat)", "rate(.)")
+        user.goes_to("Results")
+        assert user.row("#ranking", "rate(habitat)")[1] == "3"
+        user.goes_to("Estimates")
+        mean = pd.read_csv(EXAMPLES / "nests.csv").query("habitat == 'bog'")["nests"].mean()
+        assert float(user.row("#estimates", "bog")[2]) == pytest.approx(mean, abs=1e-3)
+        assert not user.faults

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import runpy
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -14,17 +15,21 @@ import pytest
 
 import recapture as rc
 from recapture.app import builders, exports, forms, saving
+from recapture.app.messages import listen_for_warnings
 from recapture.app.opening import EXAMPLES, open_example
 from recapture.app.project import Project
-from recapture.app.steps import Step
-from recapture.output.report.items import Section, table
+from recapture.app.steps import ProjectStep
+from recapture.core.registry import family_called
+from recapture.output.report.items import Section, Text, table
 
 NAMES = ("<script>alert(1)</script>", "=1+1", "$x_", 'it\'s """ \\')
 
 
 def run(project, kind, typed, of=(), has_data=True):
     number = project.next_number()
-    project.run(Step(number, kind, typed.get("name", kind), typed, project.current * has_data, of))
+    project.run(
+        ProjectStep(number, kind, typed.get("name", kind), typed, project.current * has_data, of)
+    )
     return project.steps.get(number)
 
 
@@ -148,10 +153,7 @@ def test_every_choice_of_an_examples_menus_makes_a_model(name):
     (dataset,), family = project.datasets.values(), EXAMPLES[name][1]
     for menu in builders.menus_for(dataset.data, family, is_locked=False):
         for model in builders.models_from([(menu, menu.choices, menu.covariates[:1])]):
-            if family == "escapement":
-                assert rc.Escapement(model)._prepared(dataset.data, {})[0].size
-            else:
-                assert rc.families.FAMILIES[family](model)._bind(dataset.data).size
+            assert family_called(family).model_type(model).bind(dataset.data).size
 
 
 def test_the_grids_buttons():
@@ -204,7 +206,7 @@ def test_a_model_counts_once_under_its_latest_name(awkward):
 
 def test_a_reading_is_kept_for_a_model_that_is_waiting():
     open_example(project := Project(), "birds.csv")
-    project.claim(Step(9, "fit", "", {"family": "cjs"}, dataset=1))
+    project.claim(ProjectStep(9, "fit", "", {"family": "cjs"}, dataset=1))
     project.read_again(first := project.datasets[1], {"intervals": "2,2,2,2,2,2"}, {})
     assert project.datasets[1] is first and len(project.datasets) == 2
 
@@ -215,7 +217,34 @@ def test_reopening_keeps_the_reading_and_infinite_values():
     section = Section(
         "", table("", pd.DataFrame({"a": [math.inf, None, -math.inf], "b": ["x", None, "y"]}))
     )
-    project.add(Step(3, "derive", "", {"expression": "S"}, 1, (2,), section=section))
+    project.add(ProjectStep(3, "derive", "", {"expression": "S"}, 1, (2,), section=section))
     saving.open_into(again := Project(), saving.saved(project), "p")
     assert again.datasets[1].data.occasions == 4
     assert again.steps[3].section.items[0].values["a"].equals(section.items[0].values["a"])
+
+
+@pytest.mark.parametrize(
+    ("usual", "last", "family"),
+    [
+        ("0110 1010 1101", "1O10", "cjs"),
+        ("0110 1010 1101", "1210", "cjs"),
+        ("0110 1010 1101", "10D0", "cjs"),
+        ("0110 1010 1101", "1x10", "cjs"),
+        ("0FU0 N0F0 UU0N", "FN00", "multistate"),
+        ("0MM0 F0F0 UU0U", "FF00", "partial"),
+    ],
+)
+def test_a_slip_does_not_change_the_family_guessed(usual, last, family):
+    project = Project()
+    project.add_files({"a.csv": "\n".join(["ch", *usual.split() * 8, last]).encode()})
+    assert project.datasets[project.current].choices["family"] == family
+
+
+def test_a_thousands_mark_among_sizes_is_pointed_out():
+    typed = {name: field.value for name, field in forms.POWER.items()}
+    typed |= {"family": "cjs", "occasions": "3", "size": "1,500"}
+    with warnings.catch_warnings():
+        listen_for_warnings()
+        step = run(Project(), "power", typed, has_data=False)
+    said = [item.words for item in step.section.items if isinstance(item, Text)]
+    assert sum("'1,500' is read as two values" in words for words in said) == 1

@@ -161,7 +161,7 @@ def test_posterior_predictive_p_values(walleye):
 
 def test_failed_replicates_are_counted_and_bound_the_p_values(walleye, monkeypatch):
     verdicts = iter([False, True, True, True] * 5)
-    monkeypatch.setattr(resampling.Climber, "is_level", lambda *_: next(verdicts))
+    monkeypatch.setattr(resampling.Optimiser, "is_level", lambda *_: next(verdicts))
     found = rc.check(rc.PartialStratification("p(t)").fit(walleye), replicates=20, seed=1)
     assert (found.failed, len(found.replicates), found.replicates["deviance"].isna().sum()) == (
         5,

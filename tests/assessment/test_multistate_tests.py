@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from scipy.special import kl_div
 
 import recapture as rc
-from recapture.assessment.mixtures import fitted_counts, mixture_test
+from recapture.assessment.contingency.mixtures import fitted_counts, mixture_test
 
 
 def histories(counts, **options):
@@ -178,12 +178,12 @@ def test_short_and_sparse_studies(occasions):
         tests = run(simulated(releases, releases, occasions, states=3))
         assert (tests.components["statistic"] >= 0).all()
         assert ("M.ITEC" in set(tests.components["test"])) == (occasions > 3)
-        assert tests._text(with_tables=True).startswith("Contingency tests")
+        assert tests.as_text(with_tables=True).startswith("Contingency tests")
 
 
 def test_every_table_can_be_shown_and_saved(plain):
-    assert "TEST 3G.SM at 2 in A, all" in plain._text(with_tables=True)
-    saved = json.loads(json.dumps(plain._document()["components"], allow_nan=False))
+    assert "TEST 3G.SM at 2 in A, all" in plain.as_text(with_tables=True)
+    saved = json.loads(json.dumps(plain.document()["components"], allow_nan=False))
     assert [row["state"] for row in (saved[0], saved[-1])] == ["A", "all"]
 
 

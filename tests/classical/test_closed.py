@@ -106,7 +106,7 @@ def test_zippin_recovers_expected_catches_with_his_variance():
     size, p, q = 1000, 0.4, 0.6
     variance = size * (1 - q**3) * q**3 / ((1 - q**3) ** 2 - (3 * p) ** 2 * q**2)
     assert figures(removals(400, 240, 144), "Zippin") == approx([size, variance**0.5])
-    assert figures(removals(12, 0, 0), "Zippin") == [12, 0]
+    assert figures(removals(12, 0, 0), "Zippin") == approx([12, float("nan")], nan_ok=True)
 
 
 @pytest.mark.parametrize("catches", [(10, 10), (5, 9, 5), (3, 8, 20)])

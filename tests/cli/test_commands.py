@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -140,3 +141,16 @@ def test_options_that_may_be_misunderstood_warn(run, reference):
     said = run(line, reference / "dipper.csv").err
     assert "are not averaged" in said and "use --report" in said
     assert "family before the model" in run("fit {} phi(t)", reference / "dipper.csv", code=2).err
+
+
+def test_an_outlier_is_named_once(run):
+    path = Path(__file__).parents[1] / "data" / "faults" / "birds_typo.csv"
+    for line in ("describe {}", "fit {} cjs 'phi(mass) p(.)' --save a.recapture"):
+        assert run(line, path).err.count("line 293: mass is 660") == 1
+    assert "line 293: mass is 660" in run("describe a.recapture").err
+
+
+def test_a_thousands_mark_among_releases_is_pointed_out(run):
+    result = run("simulate cjs 'phi(0.8) p(0.5)' --occasions 3 --releases 1,500 --out a.csv")
+    assert result.err.count("'1,500' is read as two values") == 1
+    assert rc.read("a.csv").animals == 501

@@ -8,12 +8,13 @@ import pytest
 from scipy import stats
 
 import recapture as rc
-from recapture.escapement.density import Density
+from recapture.counts.escapement.preconditioning import SeasonLogPosterior
 from recapture.inference.bayes.nuts import CHUNK
 
 SIMULATE = "simulate escapement p(0.3) --occasions 14 --abundance 400 --radio-tags 20 --seed 1"
 
 
+@pytest.mark.slow
 def test_from_simulation_to_plots(run):
     truth = run(f"{SIMULATE} --out season --json").json["truth"]
     assert run("describe season --json").json["radio_tags"] == 20
@@ -30,7 +31,7 @@ def test_from_simulation_to_plots(run):
     inside = [row["lower"] <= value <= row["upper"] for row, value in matched if row and row["se"]]
     assert len(inside) > 40 and np.mean(inside) > 0.85
     assert rows["spawners", None, None]["estimate"] == pytest.approx(
-        total["estimate"] - rc.read_surveys("season")._facts()["hatchery"]
+        total["estimate"] - rc.read_surveys("season").facts()["hatchery"]
     )
 
     page = Path("r.html").read_text(encoding="utf-8")
@@ -63,8 +64,8 @@ def test_from_simulation_to_plots(run):
 
 
 def the_samplers_units_leave_the_prior_as_it_is(posterior):
-    binding, anchors = posterior._binding, posterior._prior.anchors
-    density = Density(binding, posterior._prior)
+    binding, anchors = posterior.bound, posterior.joint_prior.anchors
+    density = SeasonLogPosterior(binding, posterior.joint_prior)
     target, gaps = density.target(), []
     for x in np.random.default_rng(1).normal(size=(3, binding.size)):
         _, values, log_prior = density._point(target, x)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from pytest import approx
 
 
@@ -36,3 +38,12 @@ def test_check(run, walleye):
     assert set(found["c_hat"]) == {"bootstrap", "fletcher"} and len(found["residuals"]) == 9
     out = run("check {} partial --bayes --draws 100 --replicates 20", walleye.source.name).out
     assert "Posterior predictive check" in out and "anscombe" in out
+
+
+def test_a_prior_on_a_slope_goes_to_the_models_that_have_it(run):
+    ringing = Path(__file__).parents[2] / "examples" / "ringing.csv"
+    line = (
+        'sample {} cjs "phi(.)" "phi(T)" --prior "phi[term=T]=student_t(3,0,0.5)" --seed 1 --json'
+    )
+    models = run(line, ringing).json["models"]
+    assert [sum(not prior["default"] for prior in m["priors"]) for m in models] == [0, 1]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from recapture.cli.windows import as_meant
+from recapture.cli.windows import unquoted
 
 SIMULATE = "simulate cjs 'phi(1) p(1)' --occasions 3"
 LOST_CTRL_C = """
@@ -35,7 +35,7 @@ with interruption.handled():
     ],
 )
 def test_single_quotes_that_cmd_passes_on(typed, meant):
-    assert as_meant(typed.split()) == meant
+    assert unquoted(typed.split()) == meant
 
 
 def test_ctrl_c_stops_a_command_even_if_its_exception_is_lost():

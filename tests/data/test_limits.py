@@ -7,9 +7,9 @@ import pytest
 from helpers import tally
 
 import recapture as rc
-from recapture import files
 from recapture.data import limits
 from recapture.output import storage
+from recapture.support import files
 
 TABLE = "ch,freq\n110,2\n101,3\n"
 

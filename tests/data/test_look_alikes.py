@@ -8,7 +8,7 @@ import pytest
 from helpers import tally
 
 import recapture as rc
-from recapture.data.timing import day
+from recapture.io.tables.occasion_dates import day
 
 SURPH = "Surph3\nTitle\nnpop 1\nnint 2\nicov x\npopulation A\n1 0 1 1.5\n1 1 0 2\n"
 

@@ -13,7 +13,7 @@ import pytest
 from mutations import mutated
 
 import recapture as rc
-from recapture.data import events
+from recapture.io.raw_detections import events
 
 MARKED = "tag,ch,sex\nA1,110,M\nA2,101,F\nA3,011,F\n"
 DATES = {"date": ["2024-03-01", "2024-03-15", "2024-04-02"]}

@@ -4,8 +4,8 @@ from helpers import tally
 from pytest import approx
 
 import recapture as rc
-from recapture.data.inp import read_inp
 from recapture.errors import DataError
+from recapture.io.mark.inp import read_inp
 
 HEAD, FATES = "recovery matrix group=1;\n", "known fate group=1;\n"
 ROWS = "5 3 1;\n4 0;\n50 40;\n"

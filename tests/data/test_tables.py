@@ -208,7 +208,7 @@ def test_day_and_month_are_not_guessed():
         ({"intervals": [1, 2]}, "3 intervals, but 2"),
         ({"intervals": [1, -2, 1]}, "negative"),
         ({"groups": "male,female"}, "names the column"),
-        ({"categories": "M,U"}, "'U' cannot be a category"),
+        ({"categories": "M,0"}, "'0' cannot be a category"),
         ({"occasion_covariates": {"flood": [0, 1]}}, "each of the 4 occasions"),
         ({"occasion_covariates": {"mass": [0, 1, 1]}}, "already have a column 'mass'"),
         ({"group_covariates": {"group": ["a"], "x": [1]}}, "no group 'a'"),

@@ -1,5 +1,10 @@
+import errno
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from types import SimpleNamespace
 
 import jax
 import jax.monitoring
@@ -8,8 +13,10 @@ import numpy as np
 import pytest
 
 import recapture as rc
-from recapture.engine import cache
-from recapture.engine.compilation import Compiled
+from recapture.backend import kernel_cache as cache
+from recapture.backend import kernel_identity
+from recapture.backend.compilation import Compiled
+from recapture.design.links import LOG, LOGIT
 from recapture.inference.bayes import nuts
 
 
@@ -55,6 +62,32 @@ def test_the_disk_cache_serves_a_new_process_and_survives_damage(
     assert (run(), run()) == (True, False)
     monkeypatch.setenv("RECAPTURE_CACHE", str(entry / "not a folder"))
     assert run()
+
+
+def test_the_disk_cache_serves_where_jax_defaults_to_a_graphics_card(
+    tmp_path, compilations, monkeypatch
+):
+    monkeypatch.setenv("RECAPTURE_CACHE", str(tmp_path))
+    devices = jax.devices
+    card = SimpleNamespace(client=SimpleNamespace(platform="gpu", platform_version="mock"))
+    monkeypatch.setattr(
+        jax, "devices", lambda backend=None: devices(backend) if backend else [card]
+    )
+    for _ in range(2):
+        compilations.clear()
+        assert np.asarray(Compiled(lambda x: x * 5.5)(np.ones(1))).tolist() == [5.5]
+    assert not compilations
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
+def test_a_full_or_read_only_cache_costs_only_time(tmp_path, monkeypatch, code):
+    def refuse(_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setenv("RECAPTURE_CACHE", str(tmp_path))
+    monkeypatch.setattr(os, "fsync", refuse)
+    assert np.asarray(Compiled(lambda x: x * 6.5)(np.ones(1))).tolist() == [6.5]
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_cache_drops_what_has_gone_longest_unused_and_nothing_else(tmp_path, monkeypatch):
@@ -127,3 +160,79 @@ def test_runs_that_fill_the_cache_at_once_leave_one_whole_entry(
     compilations.clear()
     assert run() == [0, 4.75, 9.5]
     assert (len(list(tmp_path.iterdir())), compilations) == (1, [])
+
+
+@pytest.fixture
+def traces(tmp_path, monkeypatch):
+    """Counts the programs traced, under an empty cache."""
+    monkeypatch.setenv("RECAPTURE_CACHE", str(tmp_path))
+    found, jit = [], jax.jit
+    monkeypatch.setattr(jax, "jit", lambda *given, **named: found.append(1) or jit(*given, **named))
+    return found
+
+
+def inverse_of(link):
+    return Compiled(partial(link.invert, jnp), made_from=link.invert)
+
+
+def test_a_kernel_on_disk_is_found_without_tracing(traces, tmp_path):
+    x = np.zeros(2)
+    assert [np.asarray(inverse_of(LOGIT)(x))[0] for _ in range(2)] == [0.5, 0.5]
+    assert len(traces) == 1
+    assert np.asarray(inverse_of(LOG)(x))[0] == 1
+    assert np.asarray(inverse_of(LOGIT)(x.astype(np.float32))).dtype == np.float32
+    assert len(traces) == 3
+    for entry in tmp_path.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-9])
+    assert np.asarray(inverse_of(LOGIT)(x))[0] == 0.5
+
+
+def test_source_that_changed_since_the_import_is_traced(traces, monkeypatch):
+    monkeypatch.setattr(kernel_identity, "STARTED", 0)
+    for _ in range(2):
+        inverse_of(LOGIT)(np.zeros(2))
+    assert len(traces) == 2
+
+
+def test_a_users_code_is_always_traced(traces):
+    for factor in (2, 3):
+        FACTOR[0] = factor
+        kernel = Compiled(lambda x: scaled(x), made_from=scaled)
+        assert np.asarray(kernel(np.ones(1)))[0] == factor
+
+
+FACTOR = [1]
+
+
+def scaled(x):
+    return FACTOR[0] * x
+
+
+def test_every_difference_of_structure_gives_another_identity(dipper):
+    models = [rc.CJS(), rc.CJS(link={"p": "loglog"}), rc.CJS(link={"p": "cloglog"}), rc.Pradel()]
+    models += [rc.JollySeber(), rc.Closed(), rc.Closed(conditional=True), rc.CJS("p((1|animal))")]
+    identities = {kernel_identity.described(model.bind(dipper).structure) for model in models}
+    assert len(identities) == len(models)
+    assert kernel_identity.described(rc.CJS("phi(sex*t)").bind(dipper).structure) in identities
+    # The two directions of a link are lambdas on one line.
+    assert kernel_identity.described(LOGIT.apply) != kernel_identity.described(LOGIT.invert)
+
+
+def test_many_draws_at_once_give_what_each_gives_alone(dipper):
+    likelihood = rc.CJS("phi(sex*t) p(.)", fix={"phi[time=1]": 0.7}).bind(dipper).likelihood
+    draws = np.random.default_rng(0).normal(size=(3, 337, likelihood.size))
+    alone = np.array([likelihood.log_probabilities(chain[::48]) for chain in draws])
+    assert likelihood.log_probabilities(draws)[:, ::48] == pytest.approx(alone, rel=1e-12)
+
+
+def test_a_kernel_that_calls_lapack_runs_in_a_later_process(tmp_path):
+    """JAX loads LAPACK only as it traces a call of it."""
+    script = """
+import jax.numpy as jnp, numpy as np
+from recapture.backend.compilation import Compiled
+print(Compiled(jnp.linalg.cholesky, made_from="cholesky")(4 * np.eye(2))[0, 0])
+"""
+    for _ in range(2):
+        environment = os.environ | {"RECAPTURE_CACHE": str(tmp_path)}
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
+        assert (done.returncode, done.stdout.strip()) == (0, b"2.0")

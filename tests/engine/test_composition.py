@@ -37,7 +37,7 @@ def test_beta_heterogeneity_cannot_vary_by_time():
 
 def test_a_column_called_mixture_is_still_a_column():
     data = rc.read({"ch": ["101", "110", "111", "100"], "mixture": ["a", "a", "b", "b"]})
-    assert rc.CJS("p(mixture)")._bind(data).spec.label == "phi(.) p(mixture)"
+    assert rc.CJS("p(mixture)").bind(data).spec.label == "phi(.) p(mixture)"
 
 
 @pytest.mark.parametrize(

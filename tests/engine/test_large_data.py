@@ -8,9 +8,9 @@ from helpers import released
 from pytest import approx
 
 import recapture as rc
-from recapture.engine.likelihood import Likelihood
-from recapture.inference.coordinates import coordinates_for
-from recapture.inference.search import Climber
+from recapture.hmm.likelihood.log_likelihood import HistoryLikelihood
+from recapture.inference.mle.coordinates import coordinates_for
+from recapture.inference.mle.optimiser import Optimiser
 
 
 @pytest.fixture(scope="module")
@@ -19,12 +19,13 @@ def data():
 
 
 def test_one_hessian_finds_the_maximum_that_newtons_method_does(data, monkeypatch):
-    calls, exact = [], Likelihood.curvature
-    monkeypatch.setattr(Likelihood, "curvature", lambda *own: calls.append(1) or exact(*own))
+    calls, exact = [], HistoryLikelihood.curvature
+    monkeypatch.setattr(HistoryLikelihood, "curvature", lambda *own: calls.append(1) or exact(*own))
     fit = rc.CJS("phi(t + x) p(g + x)").fit(data)
     assert fit.converged and len(calls) == 1
-    space = coordinates_for(fit._binding)
-    top = Climber.on(fit._binding.likelihood, space).summit(space.origin).point
+    space = coordinates_for(fit.bound)
+    optimiser = Optimiser.on(fit.bound.likelihood, space)
+    top = optimiser.finish(optimiser.begin(space.origin)).point
     errors = np.sqrt(np.diag(space.basis @ np.linalg.solve(-top.curvature.hessian, space.basis.T)))
     assert fit.coefficients["estimate"].tolist() == approx(top.coefficients, abs=1e-5)
     assert fit.coefficients["se"].tolist() == approx(errors, rel=1e-4)
@@ -45,7 +46,7 @@ def _seen(match):
 
 @pytest.mark.parametrize("formula", ["phi(t + x) p(x)", "phi(g*x + age) p(t*x)"])
 def test_scores_add_up_to_the_gradient_on_any_number_of_cores(data, formula, monkeypatch):
-    likelihood = rc.CJS(formula)._bind(data).likelihood
+    likelihood = rc.CJS(formula).bind(data).likelihood
     coefficients = np.random.default_rng(0).normal(0, 0.3, likelihood.size)
     scores, counts = likelihood.scores(coefficients)[1], likelihood.rows.data.counts
     assert counts @ scores == approx(likelihood.gradient(coefficients)[1])
@@ -93,8 +94,8 @@ def test_a_loose_model_finds_the_maxima_that_newtons_method_does(seed, monkeypat
     releases = {"a": 25, "b": 25, "c": int(generator.integers(2, 12))}
     data = rc.CJS(f"phi({phi}) p({p})").simulate(occasions=10, releases=releases, seed=seed)
     quick = (model := rc.CJS("phi(age + t + g) p(age + t)")).fit(data)
-    assert quick._binding.likelihood.has_cheap_gradient
-    monkeypatch.setattr(Likelihood, "has_cheap_gradient", False)
+    assert quick.bound.likelihood.has_cheap_gradient
+    monkeypatch.setattr(HistoryLikelihood, "has_cheap_gradient", False)
     plain = model.fit(data)
     assert (quick.loglik, quick.n_params) == approx((plain.loglik, plain.n_params), abs=1e-3)
-    assert len(quick._remarks) == len(plain._remarks)
+    assert len(quick.remarks) == len(plain.remarks)

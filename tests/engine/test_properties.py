@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.stats import chi2
 
 import recapture as rc
-from recapture.engine.replicates import Replicator
+from recapture.hmm.simulation.replicates import Replicator
 
 OCCASIONS = 3
 SEEDS = range(10)
@@ -42,7 +42,7 @@ def random_model(seed):
     intervals = generator.uniform(0.5, 2, OCCASIONS - 1) if is_open and seed % 4 else None
     link = {"p": str(generator.choice(["logit", "loglog", "cloglog"]))}
     model = rc.Model(*components, link=link, conditional=None if is_open else True)
-    binding = model._bind(histories(every, intervals=intervals))
+    binding = model.bind(histories(every, intervals=intervals))
     return binding, generator.normal(0, 0.6, binding.size)
 
 
@@ -116,13 +116,13 @@ def test_data_in_many_blocks_give_the_sum_of_their_parts():
     animals = released(9000, 5, 2)
     data = rc.CJS("phi(0.7) p(0.6)").simulate(occasions=5, releases=animals, seed=2)
     model = rc.CJS("phi(g*x + age) p(t*x)")
-    binding = model._bind(data)
-    assert len(binding.likelihood.blocks) > 1
+    binding = model.bind(data)
+    assert len(binding.likelihood.whole.blocks) > 1
     coefficients = np.random.default_rng(0).normal(0, 0.3, binding.size)
     at = coefficients, np.eye(binding.size)
     whole = binding.likelihood.curvature(*at)
     frame = data.to_frame()
-    parts = [model._bind(frame[i::2]).likelihood.curvature(*at) for i in range(2)]
+    parts = [model.bind(frame[i::2]).likelihood.curvature(*at) for i in range(2)]
     for total, one, other in zip(whole, *parts, strict=True):
         assert total == approx(one + other)
 
@@ -131,7 +131,7 @@ def test_data_in_many_blocks_give_the_sum_of_their_parts():
 def test_occasions_that_show_nothing_change_nothing(history):
     """The states' total is then 1 but for rounding, which a kernel may do in several ways."""
     seen, is_lost = history.rstrip("-"), history.endswith("-")
-    binding = rc.CJS("phi(.) p(.)")._bind(histories([(seen, -1 if is_lost else 1), ("1111111", 1)]))
+    binding = rc.CJS("phi(.) p(.)").bind(histories([(seen, -1 if is_lost else 1), ("1111111", 1)]))
     position = binding.rows.data.caught.sum(axis=1).argmin()
     for phi in np.arange(1, 100) / 100:
         found = binding.likelihood.log_probabilities(np.array([np.log(phi / (1 - phi)), 0]))
@@ -140,7 +140,7 @@ def test_occasions_that_show_nothing_change_nothing(history):
 
 
 def test_a_history_too_unlikely_for_a_double_has_its_log():
-    binding = rc.CJS("phi(.) p(.)")._bind(histories([("1111111", 1)]))
+    binding = rc.CJS("phi(.) p(.)").bind(histories([("1111111", 1)]))
     for logit in (-20, -60, -90):
         found = binding.likelihood.log_probabilities(np.full(2, float(logit)))
         assert found == approx([12 * logit])

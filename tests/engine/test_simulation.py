@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.special import gammaln
 
 import recapture as rc
-from recapture.engine.frames import log_rising_factorial
+from recapture.hmm.likelihood.frames import log_rising_factorial
 
 
 def test_a_seed_decides_the_data():

@@ -7,9 +7,9 @@ import salmon
 from scipy.special import logit
 
 import recapture as rc
-from recapture.engine.compilation import Compiled
-from recapture.escapement import census, likelihood, paths, snorkel
-from recapture.escapement.binding import FAR, Binding
+from recapture.backend.compilation import Compiled
+from recapture.counts.escapement import census, likelihood, paths, snorkel
+from recapture.counts.escapement.bound_model import FAR, BoundEscapement
 
 HEARD = pytest.mark.parametrize("variant", ["B", "BCTSD"])
 log_likelihood, joint_moments = map(Compiled, (likelihood.log_likelihood, census.joint_moments))
@@ -20,7 +20,7 @@ def bound(variant, swims=True, tables=None):
     if not swims:
         del tables["snorkel"]
         tables["surveys"] = tables["surveys"].query("survey != 'snorkel'")
-    return Binding(rc.Escapement(variant)._spec, rc.read_surveys(tables))
+    return BoundEscapement(rc.Escapement(variant).specification, rc.read_surveys(tables))
 
 
 def as_rates(given, swims=True):
@@ -29,7 +29,7 @@ def as_rates(given, swims=True):
         daily = [np.log([given.F.arrivals, given.M.arrivals])]
         daily += [logit([getattr(given.F, name), getattr(given.M, name)]) for name in names]
     early, seen = np.log([given.F.early, given.M.early]), logit(given.seen[: 2 * swims])
-    return paths.Rates(np.clip(daily, -FAR, FAR), early, seen, np.array(logit(given.misread)))
+    return paths.DailyRates(np.clip(daily, -FAR, FAR), early, seen, np.array(logit(given.misread)))
 
 
 def at(binding, given):

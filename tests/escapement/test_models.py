@@ -4,10 +4,10 @@ import salmon
 from scipy.special import expit
 
 import recapture as rc
-from recapture.escapement import tallies
-from recapture.escapement.area import area_under_curve
-from recapture.escapement.cautions import is_anchored
-from recapture.escapement.reporting import _days_spent
+from recapture.counts.escapement import tallies
+from recapture.counts.escapement.area_under_curve import area_under_curve
+from recapture.counts.escapement.cautions import is_detection_estimable
+from recapture.counts.escapement.reporting import _days_spent
 
 
 def prepared(model="", prior=None, without=(), **options):
@@ -19,7 +19,8 @@ def prepared(model="", prior=None, without=(), **options):
         tables["snorkel"] = tables["snorkel"][["date", "unmarked"]].set_axis(
             ["date", "total"], axis=1
         )
-    return rc.Escapement(model, **options)._prepared(tables, prior or {})
+    bound = rc.Escapement(model, **options).bind(tables)
+    return bound, rc.EscapementPosterior.prior_on(bound, prior or {})
 
 
 def priors(*arguments):
@@ -45,7 +46,7 @@ def test_the_thesis_has_its_priors_and_constraints():
 
 def test_the_bound_on_arrivals_follows_the_run():
     small, large = (rc.Escapement().simulate(abundance=n, seed=1) for n in (2000, 20000))
-    bounds = [rc.Escapement("thesis")._prepared(own, {})[0].scale.bound for own in (small, large)]
+    bounds = [rc.Escapement("thesis").bind(season).scale.bound for season in (small, large)]
     assert 7 < bounds[1] / bounds[0] < 14
 
 
@@ -82,7 +83,7 @@ def test_the_narrowest_prior_prevails():
 def test_any_survey_may_be_absent(without, absent, anchored):
     binding, _ = prepared(without=without)
     assert set(prepared()[0].rates) - set(binding.rates) == absent
-    assert is_anchored(binding) == anchored
+    assert is_detection_estimable(binding) == anchored
 
 
 @pytest.mark.parametrize(
@@ -122,10 +123,10 @@ def test_mean_stays_and_the_area_by_hand():
 def test_the_simulated_example_is_of_the_burman_rivers_size(request):
     season = rc.Escapement().simulate(seed=1)
     assert (
-        season._fingerprint
-        == rc.read_surveys(request.config.rootpath / "examples/season")._fingerprint
+        season.fingerprint
+        == rc.read_surveys(request.config.rootpath / "examples/season").fingerprint
     )
-    facts = season._facts()
+    facts = season.totals()
     assert (facts["days"], facts["surveys"]["capture"], facts["radio_tags"]) == (48, 19, 108)
     assert (facts["marked"], facts["carcasses"]) == pytest.approx((1180, 300), rel=0.15)
 

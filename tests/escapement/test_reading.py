@@ -21,7 +21,7 @@ def changed(table, rows=(), **cells):
 
 
 def same(one, other):
-    return one._fingerprint == other._fingerprint
+    return one.fingerprint == other.fingerprint
 
 
 @pytest.fixture(scope="module")

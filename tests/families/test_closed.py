@@ -12,9 +12,8 @@ from pytest import approx
 from scipy import integrate, special, stats
 
 import recapture as rc
-from recapture.engine import cautions
-from recapture.engine.reporting import reported
-from recapture.inference.labels import Labels
+from recapture.hmm.reporting import cautions
+from recapture.inference.label_switching import ClassOrder
 
 
 @pytest.fixture(scope="module")
@@ -111,9 +110,9 @@ def test_mixture_classes_are_in_order_of_p(rabbits):
 
 
 def test_switched_draws_are_put_in_order(rabbits):
-    binding = rc.Closed("p(b + mixture)")._bind(rabbits)
+    binding = rc.Closed("p(b + mixture)").bind(rabbits)
     draws = np.random.default_rng(0).normal(-1, 1, (20, binding.size))
-    ordered = Labels(binding).ordered(draws)
+    ordered = ClassOrder(binding).ordered(draws)
     assert (ordered[:, 3] <= 0).all() and (draws[:, 3] > 0).any()
     for before, after in zip(draws, ordered, strict=True):
         assert binding.likelihood.gradient(after)[0] == approx(
@@ -193,10 +192,10 @@ def test_a_modelled_covariate_is_simulated_from_its_distribution():
 
 def test_each_group_with_classes_of_its_own_has_them_in_order():
     data = rc.Closed("p(0.3)").simulate(occasions=4, abundance={"a": 50, "b": 50}, seed=1)
-    binding = rc.Closed("p(g*mixture) pi(g)")._bind(data)
+    binding = rc.Closed("p(g*mixture) pi(g)").bind(data)
     draws = np.random.default_rng(0).normal(size=(20, binding.size))
-    ordered = Labels(binding).ordered(draws)
-    p = reported(binding)[0].values(ordered).reshape(20, 2, 2)
+    ordered = ClassOrder(binding).ordered(draws)
+    p = binding.tables()[0].values(ordered).reshape(20, 2, 2)
     assert (p[..., 0] >= p[..., 1]).all()
     for before, after in zip(draws, ordered, strict=True):
         assert binding.likelihood.gradient(after)[0] == approx(
@@ -218,7 +217,7 @@ def test_bins_too_wide_for_a_modelled_covariate_are_pointed_out():
         "mass": mass,
         "group": np.where(mass > 50, "a", "b"),
     }
-    binding = rc.Closed("mass(normal) mu(g)")._bind(table)
+    binding = rc.Closed("mass(normal) mu(g)").bind(table)
     near, wide = (np.array([[120, -100, math.log(sd), 0, 2, 0]]) for sd in (2, 20))
     assert "does not suit its bins" in cautions.of_values(binding, near)[0]
     assert not cautions.of_values(binding, wide)
@@ -238,7 +237,7 @@ def test_rounding_cannot_raise_the_likelihood_where_almost_none_is_caught(condit
     """As p falls the likelihood of no recaptures levels off, and the search goes that way."""
     singles = [("0" * at + "1" + "0" * (17 - at), "a", 50) for at in range(18)]
     frame = pd.DataFrame([*singles, ("11" + "0" * 16, "b", 1)], columns=["ch", "group", "freq"])
-    binding = rc.Closed("p(0 + g)", conditional=conditional)._bind(rc.read(frame))
+    binding = rc.Closed("p(0 + g)", conditional=conditional).bind(rc.read(frame))
 
     def at(logit):
         never = [np.log(50) - logit, 0][: 2 * (not conditional)]

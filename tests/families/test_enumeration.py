@@ -96,6 +96,9 @@ CASES = {
         rc.Burnham(), {"S": 0.7, "p": 0.5, "r": 0.3, "F": 0.8}, [1, 2, 0.5], pairs=True
     ),
     "barker": Case(rc.Barker(), REPORTS | {"F": 0.7, "F'": 0.2}, [1, 1, 1, 1], pairs=True),
+    "barker, scaled": Case(
+        rc.Barker("scaling(mark)"), REPORTS | {"F": 0.7, "F'": 0.2}, [1, 2, 0.5, 1.5], pairs=True
+    ),
     "barker by f and nu": Case(
         rc.Barker("f(.) F(1) F'(0)"),
         {"S": 0.7, "p": 0.5, "f": 0.35, "nu": 0.75, "R": 0.25},
@@ -106,6 +109,18 @@ CASES = {
         rc.RobustDesign("p(b)"),
         {"S": 0.8, "p[b=0]": 0.5, "p[b=1]": 0.7, "gamma''": 0.2, "gamma'": 0.6},
         [0, 2, 0, 0, 0.5, 0, 1],
+        "session",
+    ),
+    "robust, scaled": Case(
+        rc.RobustDesign("p(.) scaling(mark)"),
+        {"S": 0.8, "p": 0.5, "gamma''": 0.2, "gamma'": 0.6},
+        [0, 2, 0, 0, 0.5, 0, 1],
+        "session",
+    ),
+    "robust with one gamma, scaled": Case(
+        rc.RobustDesign("p(.) gamma(.) scaling(mark)"),
+        {"S": 0.8, "p": 0.5, "gamma": 0.3},
+        [0, 2, 0, 0.5],
         "session",
     ),
     "robust with a mixture": Case(
@@ -246,7 +261,7 @@ def test_likelihood_simulator_and_estimates(name):
     assert fit.converged
     assert set(fit.estimates["status"]) <= {"ok", "fixed"}
 
-    oracle = Oracle(case, Values(fit.estimates))
+    oracle = Oracle(case, Values(fit.estimates, is_scaled="scaled" in name))
     assert fit.loglik == approx(oracle.loglik(fit), abs=1e-5)
     statistic, cells = oracle.pearson(data)
     assert (

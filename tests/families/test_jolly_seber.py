@@ -9,7 +9,7 @@ from lives import Values, enumerate_lives
 from pytest import approx
 
 import recapture as rc
-from recapture.engine.counts import counts_of
+from recapture.hmm.reporting.open_population import population_tables
 
 BY_TIME = "phi(t) p(t) pent(t)"
 
@@ -104,7 +104,9 @@ def test_realised_sizes_have_the_mean_and_variance_of_all_possible_lives():
     mean = sum(n * alive[history] for history, n in counts.items())
     variance = sum(n * alive[history] * (1 - alive[history]) for history, n in counts.items())
 
-    sizes = counts_of(fit._binding)[0].realised(np.empty((20_000, 0)), np.random.default_rng(1))
+    sizes = population_tables(fit.bound)[0].realised(
+        np.empty((20_000, 0)), np.random.default_rng(1)
+    )
     assert sizes[:, 1:].mean(axis=0) == approx(mean, abs=4 * np.sqrt(variance.max() / 20_000))
     assert sizes[:, 1:].var(axis=0) == approx(variance, rel=4 * np.sqrt(2 / 20_000))
 

@@ -8,7 +8,7 @@ from lives import Values, chances, enumerate_lives
 from pytest import approx
 
 import recapture as rc
-from recapture.data.live_dead import remarks_on_pairs
+from recapture.data.live_dead_pairs import remarks_on_pairs
 
 RECOVERIES = {"100000": 50, "110000": 9, "100100": 5, "001000": 40, "001100": 8, "001001": 4}
 

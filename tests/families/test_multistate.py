@@ -7,9 +7,8 @@ from pytest import approx
 from scipy.special import softmax
 
 import recapture as rc
-from recapture.engine.reporting import reported
-from recapture.inference.bayes.anchors import anchors_for
-from recapture.inference.bayes.prior import Prior
+from recapture.inference.bayes.priors.assignment import anchors_for
+from recapture.inference.bayes.priors.joint_prior import Prior
 
 SMALL = {
     "A0B": 9,
@@ -73,9 +72,7 @@ def test_a_state_written_2_is_no_removal():
 
 
 def test_a_u_brings_delta_and_pi():
-    assert (
-        rc.Multistate()._bind(histories(SMALL | {"UA0": 2})).spec.label.endswith("delta(.) pi(.)")
-    )
+    assert rc.Multistate().bind(histories(SMALL | {"UA0": 2})).spec.label.endswith("delta(.) pi(.)")
 
 
 def test_local_maxima_are_searched_and_reported():
@@ -117,14 +114,14 @@ def test_nested_models_are_tested():
 
 def test_a_dirichlet_holds_for_the_typical_moves_from_every_state():
     data, given = histories(SMALL | {"AC0": 2, "CCB": 3}), {"psi": "dirichlet(A=18,B=2,C=10)"}
-    binding = rc.Multistate("psi(state:to + t)")._bind(data)
+    binding = rc.Multistate("psi(state:to + t)").bind(data)
     draws = Prior(anchors_for(binding, given)).draw(4000, np.random.default_rng(0))
-    logs = np.log(reported(binding)[2].values(draws)).reshape(-1, 3, 3, 2).mean(axis=-1)
+    logs = np.log(binding.tables()[2].values(draws)).reshape(-1, 3, 3, 2).mean(axis=-1)
     assert softmax(logs, axis=-1).mean(axis=0) == approx(
         np.tile([0.6, 1 / 15, 1 / 3], (3, 1)), abs=0.006
     )
     with pytest.raises(rc.ModelError, match="tied together"):
-        anchors_for(rc.Multistate("psi(.)")._bind(data), given)
+        anchors_for(rc.Multistate("psi(.)").bind(data), given)
 
 
 def test_a_table_of_detections_has_its_states_in_a_column():

@@ -57,9 +57,9 @@ def test_a_sessions_size_can_be_fixed_but_not_below_its_catch():
 def test_only_a_covariate_of_capture_makes_it_conditional():
     data = population(1, 40)[0].to_frame()
     data = rc.read(data.assign(x=np.arange(len(data))), intervals=INTERVALS)
-    assert rc.RobustDesign("S(x)")._bind(data).frame.name == "full"
-    assert rc.RobustDesign("p(x)")._bind(data).frame.name == "conditional"
-    assert rc.RobustDesign("p(age)")._bind(data).frame.name == "conditional"
+    assert rc.RobustDesign("S(x)").bind(data).frame.name == "full"
+    assert rc.RobustDesign("p(x)").bind(data).frame.name == "conditional"
+    assert rc.RobustDesign("p(age)").bind(data).frame.name == "conditional"
 
 
 def test_beta_heterogeneity_starts_anew_in_each_session():

@@ -9,11 +9,11 @@ from formulaic import Formula
 from pytest import approx
 
 import recapture as rc
-from recapture.entries import with_effect
-from recapture.formula.expressions import Expression
-from recapture.formula.powers import _of_names, as_first_read
-from recapture.formula.terms import parse_terms
-from recapture.formula.transforms import FUNCTIONS, LEARNING
+from recapture.design.expressions import Expression
+from recapture.design.powers import _of_names, as_first_read
+from recapture.design.terms import parse_terms
+from recapture.design.transforms import FUNCTIONS, LEARNING
+from recapture.support.typed_values import with_effect
 
 VALUES = {"x": 1.3, "y": 0.7}
 
@@ -123,7 +123,7 @@ def test_operators_that_look_like_arithmetic_are_pointed_out(dipper, formula, wa
 
 
 def test_lme4s_way_to_drop_a_random_intercept_is_pointed_out(dipper):
-    assert "does not drop" in " ".join(rc.CJS("phi((T - 1|sex))")._bind(dipper).notes)
+    assert "does not drop" in " ".join(rc.CJS("phi((T - 1|sex))").bind(dipper).notes)
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def bound(random, data):
     notation, fix = mutated(random, random.choice(MODELS), WORDS), {}
     if random.random() < 0.15:
         notation, fix = MODELS[0], {mutated(random, random.choice(FIXES), WORDS): 0.5}
-    return rc.CJS(notation, fix=fix)._bind(data)
+    return rc.CJS(notation, fix=fix).bind(data)
 
 
 def test_a_slip_gives_a_model_or_a_message():
@@ -86,4 +86,4 @@ def test_a_slip_gives_a_model_or_a_message():
 )
 def test_a_vast_formula_is_refused(formula, message):
     with pytest.raises(rc.ModelError, match=message):
-        rc.CJS(f"phi({formula})")._bind(small_data())
+        rc.CJS(f"phi({formula})").bind(small_data())

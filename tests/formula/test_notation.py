@@ -209,7 +209,7 @@ def test_a_faulty_covariate_matters_only_if_used(file, values, message):
 
 def test_a_fix_that_others_override_is_pointed_out(dipper):
     def notes(fix):
-        return rc.CJS("p(t)", fix=fix)._bind(dipper).notes
+        return rc.CJS("p(t)", fix=fix).bind(dipper).notes
 
     assert "p[time=3]=0.9 has no effect" in notes({"p[time=3]": 0.9, "p[time=2:4]": 0.2})[0]
     assert notes({"p[time=2:4]": 0.2, "p[time=3]": 0.9}) == []

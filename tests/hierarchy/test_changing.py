@@ -12,8 +12,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import recapture as rc
-from recapture.engine.compilation import Compiled
-from recapture.engine.unseen.kinds import joint_of
+from recapture.backend.compilation import Compiled
 
 NAN = np.nan
 TABLE = pd.DataFrame(
@@ -30,14 +29,14 @@ DRAWS = 100_000
 
 def integrated(text, fix, table=TABLE):
     """The log-likelihood with survival's coefficients at 0.5 and 0.8, by averaging over normals."""
-    binding = rc.CJS(text, fix=fix | {"p": 0.6})._bind(table)
-    joint, coefficients = joint_of(binding), np.array([0.5, 0.8])
+    binding = rc.CJS(text, fix=fix | {"p": 0.6}).bind(table)
+    joint, coefficients = binding.joint_density(), np.array([0.5, 0.8])
 
     def value(normals):
         found = joint.path(coefficients, normals, np.zeros(0), None, joint.data).values
         return joint.function(coefficients, found, joint.data).value
 
-    normals = np.random.default_rng(1).normal(size=(DRAWS // 10, joint.own))
+    normals = np.random.default_rng(1).normal(size=(DRAWS // 10, joint.per_animal))
     return logsumexp(Compiled(jax.vmap(value))(normals)) - np.log(len(normals))
 
 
@@ -88,6 +87,7 @@ def test_von_bertalanffy_growth():
     assert integrated("phi(x) x(growth)", fix) == pytest.approx(expected, abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_sampled_walk_recovers_the_truth_and_is_saved(tmp_path):
     model = rc.CJS("phi(mass) mass(walk)")
     truth = {"drift": 0.2, "start": 0, "diffusion": 0.5, "start_sd": 1, "p": 0.6}
@@ -162,5 +162,5 @@ def test_the_trout_example_makes_a_model_of_its_data():
     path = Path(__file__).parents[2] / "examples" / "trout.py"
     spec = importlib.util.spec_from_file_location("trout", path)
     spec.loader.exec_module(trout := importlib.util.module_from_spec(spec))
-    binding = trout.MODEL._bind(trout.simulate(1))
+    binding = trout.MODEL.bind(trout.simulate(1))
     assert (binding.given.animals, binding.marginal.size) == (547, 37)

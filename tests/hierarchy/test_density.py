@@ -10,7 +10,7 @@ from scipy.special import gammaln
 
 import recapture as rc
 from recapture.cli import main
-from recapture.engine.unseen.counts import conditional, tally
+from recapture.counts.density.likelihood import loglik_and_moments, tally
 
 COUNTS = {"1100": 3, "1010": 2, "1000": 4, "0110": 2, "0101": 1, "0100": 5, "0011": 2, "0001": 6}
 SURVIVAL, P = np.array([0.7, 0.5, 0.8, 0]), np.array([0.3, 0.5, 0.4, 0.6])
@@ -36,8 +36,8 @@ def moments(history):
 
 @pytest.mark.parametrize("has_total", [False, True])
 def test_the_counts_agree_with_a_list_of_lives(has_total):
-    seen = tally(rc.JollySeber()._bind(histories(COUNTS)).data)
-    found = conditional(np, seen, SURVIVAL, ENTRANTS, P, has_total)
+    seen = tally(rc.JollySeber().bind(histories(COUNTS)).data)
+    found = loglik_and_moments(np, seen, SURVIVAL, ENTRANTS, P, has_total)
     loglik, mean, covariance = 0, 0, 0
     for history, count in COUNTS.items():
         expected, first, second = moments(history)
@@ -62,6 +62,7 @@ def test_the_counts_agree_with_a_list_of_lives(has_total):
     assert found.covariance == pytest.approx(covariance + never * second)
 
 
+@pytest.mark.slow
 def test_the_moths(reference, tmp_path, capsys):
     """One test, as the sampling takes long."""
     model = rc.JollySeber("phi(density + (1|t)) eta(density + (1|t)) p(t) centre(244.7)")

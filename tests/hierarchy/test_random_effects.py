@@ -11,6 +11,9 @@ from scipy import stats
 from scipy.special import expit, logit, logsumexp
 
 import recapture as rc
+from recapture.core.random_effects import EffectArrays, effects_cholesky, effects_cholesky_slope
+from recapture.inference.mle.coordinates import coordinates_for
+from recapture.inference.mle.laplace import Laplace
 
 TRUTH = {"phi": 0.7, "p": 0.6, "sd_phi_time": 0.8}
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
@@ -76,6 +79,7 @@ def test_a_typical_value_can_be_part_of_a_product(data):
     )
 
 
+@pytest.mark.slow
 def test_effects_leave_determined_what_the_plain_model_determines(dipper):
     fit, plain = (rc.JollySeber(f"phi({own}) p(t) pent(t)").fit(dipper) for own in ("1|t", "."))
     assert row(fit, "sd_phi_time").status == "boundary"
@@ -170,3 +174,33 @@ def test_correlated_effects_recover_the_spread_of_the_true_ones():
 def test_a_bad_random_term_is_explained(data, text, complaint):
     with pytest.raises(rc.RecaptureError, match=complaint):
         rc.CJS(text).fit(data)
+
+
+@pytest.mark.parametrize(
+    "model", ["phi(sex + ar1(1|t))", "phi(1|a|t) p(1|a|t)", "phi(T + student(1|t, 4))"]
+)
+def test_the_gradient_of_laplaces_approximation_is_that_of_its_value(dipper, model):
+    bound = rc.CJS(model).bind(dipper)
+    space = coordinates_for(bound.marginal)
+    laplace = Laplace(bound, space.basis)
+    outer = space.coefficients(np.random.default_rng(0).normal(0.3, 0.3, bound.marginal.size))
+    ahead, behind = (
+        [laplace.mode(outer + h * step) for step in space.basis.T] for h in (1e-4, -1e-4)
+    )
+    slopes = [(a.value - b.value) / 2e-4 for a, b in zip(ahead, behind, strict=True)]
+    moves = [(a.coefficients - b.coefficients) / 2e-4 for a, b in zip(ahead, behind, strict=True)]
+    assert laplace.slope(outer).gradient == pytest.approx(slopes, abs=2e-5)
+    assert laplace.jacobian(outer) @ space.basis == pytest.approx(np.array(moves).T, abs=2e-5)
+
+
+def test_the_slope_of_a_long_series_with_a_negative_correlation():
+    lag = np.abs(np.subtract.outer(*[np.arange(120)] * 2))
+    none = np.zeros(120)
+    arrays = EffectArrays(
+        none.astype(int), none, np.where(lag, 1, -1), 0.0 * lag, lag, none + np.inf
+    )
+    at, step = np.array([0.2, -0.9]), np.array([0, 1e-6])
+    change = (
+        effects_cholesky(np, arrays, at + step) - effects_cholesky(np, arrays, at - step)
+    ) / 2e-6
+    assert effects_cholesky_slope(arrays, at, 1) == pytest.approx(change, abs=1e-7)

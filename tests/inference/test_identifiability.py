@@ -5,7 +5,7 @@ from helpers import histories, released, row
 from pytest import approx
 
 import recapture as rc
-from recapture.inference import search
+from recapture.inference.mle import optimiser as search
 
 FIGURES = ["estimate", "se", "lower", "upper"]
 
@@ -67,7 +67,7 @@ def test_every_link_finds_the_same_boundaries_and_ridges(dipper, link):
 )
 def test_a_confounded_pair_on_a_boundary_counts_once(counts, product, link):
     fit = rc.CJS("phi(t) p(t)", link={"phi": link, "p": link}).fit(histories(counts))
-    assert row(fit, "p", time=4).status == "confounded"
+    assert row(fit, "p", time=4).status == ("boundary" if product is None else "confounded")
     last = row(fit, "phi[time=3]*p[time=4]")
     assert (last.estimate, last.status) == (1 if product is None else product, "boundary")
     # With no later recapture, survival to occasion 3 cannot be told from capture there either.
@@ -141,7 +141,7 @@ def test_a_bounded_link_holds_for_every_animal():
         occasions=5, releases=released(120, 5, 1), coefficients={"phi": [1.5, 2]}, seed=1
     )
     fit = rc.CJS("phi(x)", link={"phi": "identity"}).fit(data)
-    intercept, slope = fit._maximum.coefficients[:2]
+    intercept, slope = fit.maximum.coefficients[:2]
     assert fit.converged and fit.n_params == 3
     assert (intercept + slope * data.to_frame()["x"]).max() == approx(1, abs=1e-6)
 
@@ -160,8 +160,8 @@ def test_restarts_find_the_higher_of_two_maxima():
 
 
 def test_a_search_cut_short_says_so(dipper, monkeypatch):
-    monkeypatch.setattr(search.Climber, "climb", lambda self, start, *_, **__: start)
-    monkeypatch.setattr(search.Climber, "polished", lambda self, summit, *_: summit)
+    monkeypatch.setattr(search.Optimiser, "climb", lambda self, start, *_, **__: start)
+    monkeypatch.setattr(search.Optimiser, "polished", lambda self, optimum, *_: optimum)
     with pytest.warns(rc.RecaptureWarning, match="did not converge"):
         fit = rc.CJS("phi(t)").fit(dipper)
     assert not fit.converged and "NOT CONVERGED" in repr(fit)

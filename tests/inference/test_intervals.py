@@ -174,3 +174,12 @@ def test_a_time_outside_the_study_is_refused(dipper):
 
 def test_a_fit_can_go_to_another_process(sloped):
     assert pickle.loads(pickle.dumps(sloped)).estimates.equals(sloped.estimates)
+
+
+def test_a_mixtures_profile_keeps_to_its_best_branch():
+    """Following only the nearest search, this end stops at 0.097, at a deviance of 1.5."""
+    model, truth = rc.Closed("p(mixture)"), {"p[mixture=1]": 0.15, "p[mixture=2]": 0.45, "pi": 0.5}
+    fit = model.fit(model.simulate(truth, occasions=6, abundance=120, seed=7))
+    upper = fit.profile("p[mixture=2]")["upper"].item()
+    held = rc.Closed("p(mixture)", fix={"p[mixture=2]": upper}).fit(fit.data)
+    assert 2 * (fit.loglik - held.loglik) == pytest.approx(3.84, abs=0.01)

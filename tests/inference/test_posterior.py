@@ -10,11 +10,10 @@ from scipy import integrate, stats
 from scipy.special import betaln, gammaln, logit
 
 import recapture as rc
-from recapture.engine import blocks, traced
-from recapture.engine.reporting import reported
-from recapture.inference.bayes.anchors import anchors_for
-from recapture.inference.bayes.density import Density
-from recapture.inference.bayes.prior import Prior
+from recapture.hmm.likelihood import blocks, traced
+from recapture.inference.bayes.log_posterior import LogPosterior
+from recapture.inference.bayes.priors.assignment import anchors_for
+from recapture.inference.bayes.priors.joint_prior import Prior
 
 SURVIVORS = pd.DataFrame({"ch": ["11", "10"] * 2, "freq": [7, 13, 15, 5], "site": list("aabb")})
 
@@ -124,6 +123,8 @@ def test_to_arviz(by_site):
         ("normal(0.9,0.3)", stats.norm(0.9, 0.3).pdf),
         ("lognormal(-1,0.6)", stats.lognorm(0.6, scale=np.exp(-1)).pdf),
         ("gamma(2,4)", stats.gamma(2, scale=0.25).pdf),
+        ("student_t(3,0.2,0.1)", stats.t(3, 0.2, 0.1).pdf),
+        ("half-Cauchy(0.2)", stats.halfcauchy(scale=0.2).pdf),
     ],
 )
 @pytest.mark.parametrize("link", ["logit", "loglog"])
@@ -172,7 +173,7 @@ def test_no_bayes_factor_under_an_improper_prior():
 
 
 def joint(model, data, prior=None):
-    binding = model._bind(data)
+    binding = model.bind(data)
     return binding, Prior(anchors_for(binding, prior or {}))
 
 
@@ -198,10 +199,34 @@ def test_default_priors(dipper, sloped):
     )
 
 
+@pytest.mark.parametrize(
+    ("prior", "exact"),
+    [("student_t(3,1,2)", stats.t(3, 1, 2)), ("half_cauchy(2)", stats.halfcauchy(scale=2))],
+)
+def test_heavy_tailed_priors_on_a_slope(prior, exact):
+    data = pd.DataFrame({"ch": ["11", "10"] * 10, "x": np.arange(20.0)})
+    _, found = joint(rc.CJS("phi(x) p(1)"), data, {"phi[term=x]": prior})
+    slopes = found.draw(20_000, np.random.default_rng(0))[:, 1]
+    assert stats.kstest(slopes, exact.cdf).pvalue > 1e-3
+    # With the typical survival at a half, its uniform prior has density 1/4 on the logit scale.
+    positions = np.column_stack([np.zeros(5), np.linspace(-3, 4, 5)])
+    coefficients, density = found.at(positions)
+    jacobian = positions[:, 1] * prior.startswith("half")
+    assert density == approx(exact.logpdf(coefficients[:, 1]) + jacobian + np.log(0.25))
+
+
+def test_a_tail_that_the_data_do_not_cut_is_pointed_out():
+    separated = pd.DataFrame({"ch": ["10", "11"], "freq": [20, 20], "x": [-1.0, 1.0]})
+    posterior = rc.CJS("phi(x) p(1)").sample(
+        separated, prior={"phi[term=x]": "half_cauchy(1)"}, seed=1
+    )
+    assert any("phi[term=x], so a mean and SD may not exist" in w for w in posterior.warnings)
+
+
 def test_default_priors_do_not_bend_an_uncentred_polynomial(reference):
     model = rc.PartialStratification("p(c*t*(length + length^2))")
     fit = model.fit(reference / "walleye_lengths.csv")
-    prior = Prior(anchors_for(fit._binding, {}))
+    prior = Prior(anchors_for(fit.bound, {}))
     slopes = {a.label: a.prior.values[1] for a in prior.anchors if a.prior.name == "normal"}
     for _, own in fit.coefficients[1:12].iterrows():
         width = slopes[f"p[term={own['term']}]"]
@@ -229,7 +254,7 @@ def test_priors_land_on_the_cells_named():
     }
     binding, prior = joint(rc.PartialStratification("p(c + t)"), data, given)
     coefficients = prior.draw(40_000, np.random.default_rng(0))
-    p, theta, shares, size = (table.values(coefficients) for table in reported(binding))
+    p, theta, shares, size = (table.values(coefficients) for table in binding.tables())
     assert shares.mean(axis=0) == approx([0.6, 0.3, 0.1], abs=0.01)
     assert [p[:, 3].mean(), *theta.mean(axis=0)] == approx([0.9, 0.2, 0.2], abs=0.01)
     assert np.quantile(size[:, 0], 0.975) == approx(800, rel=0.03)
@@ -246,7 +271,7 @@ def test_one_of_two_shares_can_have_any_prior(walleye):
         binding, prior = joint(
             rc.PartialStratification(), walleye, {f"lambda[c={category}]": "beta(2,8)"}
         )
-        shares = reported(binding)[2].values(prior.draw(20_000, np.random.default_rng(0)))
+        shares = binding.tables()[2].values(prior.draw(20_000, np.random.default_rng(0)))
         assert shares[:, 0].mean() == approx(mean, abs=0.01)
 
 
@@ -254,8 +279,11 @@ def test_large_data_give_the_sampler_the_same_density(sloped, monkeypatch):
     monkeypatch.setattr(traced, "_WHOLE_ENTRIES", 0)
     monkeypatch.setattr(blocks, "_SIZES", (16,))
     binding, prior = joint(rc.CJS("phi(g*x) p(t + offset(x))"), sloped)
-    assert len(binding.likelihood.blocks) > 1
-    density, position = Density(binding, prior), np.random.default_rng(0).normal(0, 0.5, prior.size)
+    assert len(binding.likelihood.whole.blocks) > 1
+    density, position = (
+        LogPosterior(binding, prior),
+        np.random.default_rng(0).normal(0, 0.5, prior.size),
+    )
 
     def expected(position):
         coefficients, log_prior = prior.at(position)
@@ -292,6 +320,8 @@ def test_a_slope_against_a_grid():
         ("", {"q": "beta(1,1)"}, "no parameter 'q'"),
         ("", {"p": "betta(1,1)"}, "Did you mean 'beta'"),
         ("", {"p": "beta(0,1)"}, r"beta takes \(a,b\)"),
+        ("", {"p": "student_t(0,1)"}, r"student_t takes \(df,centre,scale\)"),
+        ("", {"p": "half_cauchy(-1)"}, r"half_cauchy takes \(scale\)"),
         ("", {"p": "uniform(0,2)"}, "goes outside 0 to 1"),
         ("", {"p": "dirichlet(1,1)"}, "for shares"),
         ("", {"p[time=3]": "beta(1,1)"}, "time takes the values 1, 2"),
@@ -321,7 +351,7 @@ def test_an_identity_link_leaves_the_other_parameters_alone(walleye):
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_prior_that_names_fewest_cells_prevails(dipper, order):
     given = dict([("phi[time=2]", "beta(8,2)"), ("phi[time=1:3]", "beta(2,8)")][::order])
-    table = Prior(anchors_for(rc.CJS("phi(t)")._bind(dipper), given)).table
+    table = Prior(anchors_for(rc.CJS("phi(t)").bind(dipper), given)).table
     assert table["prior"][:3].tolist() == ["beta(2,8)", "beta(8,2)", "beta(2,8)"]
 
 
@@ -330,3 +360,16 @@ def test_a_share_beside_a_fixed_one_takes_only_a_dirichlet():
     model = rc.PartialStratification(fix={"lambda[c=J]": 0.4})
     with pytest.raises(rc.ModelError, match="two shares that sum to 1"):
         model.sample(data, prior={"lambda[c=M]": "uniform(0.2,0.3)"})
+
+
+def test_a_prior_typed_another_way_is_the_same_model():
+    runs = [sample(prior={"phi": prior}) for prior in ("beta(2,0.5)", "Beta( 2, .5)")]
+    assert sorted(rc.compare(runs).table["weight"]) == [0, 1]
+
+
+def test_a_run_of_twenty_draws_never_has_weight(pooled):
+    for seed in range(1, 8):
+        table = rc.compare([pooled, sample("phi(site)", draws=20, seed=seed)]).table
+        assert table["weight"].tolist() == [1, 0] and "phi(.)" in table["model"][0]
+    with pytest.raises(rc.ModelError, match="LOO needs 30 draws"):
+        sample(draws=20, chains=1).loo()

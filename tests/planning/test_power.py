@@ -10,7 +10,7 @@ from pytest import approx
 
 import recapture as rc
 from recapture.cli import main
-from recapture.engine import generation
+from recapture.hmm.simulation import planned_study as generation
 
 PARTIAL = rc.PartialStratification()
 THETA = {"theta[time=1]": 0.8, "theta[time=2]": 0.5}
@@ -111,7 +111,7 @@ def test_only_a_wrong_model_shows_in_the_residuals():
         return ((frame["freq"] - means) / means**0.5).abs().max()
 
     unequal = scenario.violating(heterogeneity=0.7)
-    assert row(rc.precision(unequal).fit, "N").estimate < 0.75 * scenario._plan.study.animals
+    assert row(rc.precision(unequal).fit, "N").estimate < 0.75 * scenario.plan.study.animals
     assert largest_residual(PARTIAL, unequal.expected()) < 0.1
     assert largest_residual(rc.PartialStratification("p(.)"), scenario.expected()) > 1.96
 

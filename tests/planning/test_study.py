@@ -17,8 +17,8 @@ from scipy.stats import binom
 
 import recapture as rc
 from recapture.cli import main
-from recapture.components.fates import WatchedSurvival
-from recapture.components.survival import Survival
+from recapture.hmm.components.known_fates import WatchedSurvival
+from recapture.hmm.components.survival import Survival
 from recapture.planning.performance import performance
 
 TRACKED = rc.Scenario(rc.KnownFate(), {"S": 0.8}, occasions=2, releases=[20])
@@ -85,7 +85,7 @@ def test_failed_fits_are_counted_with_their_cause():
 def test_by_mcmc():
     study = rc.simulation_study(TRACKED, prior={"S": "beta(2,2)"}, replicates=3, seed=1, chains=2)
     for own in study.replicates.itertuples():
-        data = TRACKED._plan.draw(np.random.default_rng([1, own.replicate]))
+        data = TRACKED.plan.draw(np.random.default_rng([1, own.replicate]))
         watched, died = (data.counts @ data.caught[:, part::2].sum(axis=1) for part in (0, 1))
         assert own.estimate == approx((2 + watched - died) / (4 + watched), abs=0.2 * own.se)
     assert len(study.replicates) + sum(study.failed.values()) == 3 > len(study.failures)

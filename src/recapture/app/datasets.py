@@ -1,24 +1,20 @@
-"""A data set: its files, what was said of them, and what came of reading them."""
+"""A data set in the workbench: its files, the form that explains them, and the data read."""
 
 import re
 import shutil
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from recapture.app import recipes
 from recapture.app.calls import Call, Name, evaluate
 from recapture.app.messages import message_of
+from recapture.core.registry import data_type_in, family_called, likely_family
 from recapture.data.histories import Histories
-from recapture.data.live_dead import remarks_on_pairs
-from recapture.data.surveys.layout import TABLE_NAMES, meaning
-from recapture.data.surveys.opening import holds_surveys
-from recapture.engine.checks import as_meant
-from recapture.escapement.specification import FAMILY as ESCAPEMENT
-from recapture.families import family_called
+from recapture.data.season.table_layout import TABLE_NAMES, meaning
 
 Files = Mapping[str, bytes]
 
@@ -32,11 +28,17 @@ def safe_name(name: str) -> str:
 
 
 def is_one_season(files: Files) -> bool:
-    return len(files) > 1 and "surveys" in (meaning(Path(own).stem, TABLE_NAMES) for own in files)
+    """Whether several files are the tables of one salmon season, and not separate data sets."""
+    return len(files) > 1 and "surveys" in (meaning(Path(name).stem, TABLE_NAMES) for name in files)
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """A data set's files and reading form (`typed`), with its `data` or else its `problem`.
+
+    `extras` are the further files, of covariates or measurements, each as its name and content.
+    """
+
     number: int
     name: str
     files: Files  # one, or a season's tables
@@ -44,9 +46,13 @@ class Dataset:
     extras: Mapping[str, tuple[str, bytes]] = field(default_factory=dict)  # by role
     # What the user has chosen or half written: family, models, c_hat and criterion.
     choices: dict[str, str] = field(default_factory=dict)
-    is_season: bool = False
+    kind: Any = Histories  # the class of its data
     data: Any = None
     problem: str = ""
+
+    @property
+    def has_histories(self) -> bool:
+        return self.kind is Histories
 
     @property
     def c_hat(self) -> float:
@@ -54,82 +60,64 @@ class Dataset:
 
     @property
     def variable(self) -> Name:
+        """Its name in the script."""
         return Name(f"data_{self.number}")
 
     @property
     def _extra_paths(self) -> dict[str, str]:
         return {
-            role: f"data/{self.number}_{role}/{safe_name(own[0])}"
-            for role, own in self.extras.items()
+            role: f"data/{self.number}_{role}/{safe_name(extra[0])}"
+            for role, extra in self.extras.items()
         }
 
     @property
     def paths(self) -> dict[str, bytes]:
-        """Where the script looks for each file."""
-        own = {
+        """Each file's content, by the path at which the script looks for it."""
+        main = {
             f"data/{self.number}/{safe_name(name)}": content for name, content in self.files.items()
         }
-        return own | {path: self.extras[role][1] for role, path in self._extra_paths.items()}
+        return main | {path: self.extras[role][1] for role, path in self._extra_paths.items()}
 
     @property
     def _source(self) -> str:
+        """The path to read: that of the one file, or of a season's folder."""
         first = PurePosixPath(next(iter(self.paths)))
         return str(first if len(self.files) == 1 else first.parent)
 
     @property
     def call(self) -> Call:
-        return recipes.reading(self._source, self.is_season, self._extra_paths, self.typed)
+        """The call that reads it."""
+        return recipes.reading(self._source, self.kind, self._extra_paths, self.typed)
 
     def as_read_by(self, family: str) -> Any:
-        """A family says whether histories are in pairs, and what their 2s are."""
-        return self.data if self.is_season else _as_meant(self.data, family)
+        """The data as a family reads them: in live-dead pairs or not, and with its meaning of 2."""
+        return _as_meant(self.data, family)
 
     def read(self) -> "Dataset":
-        """The same, with its data or else its problem."""
-        folder, own = Path(tempfile.mkdtemp(prefix="recapture-")), self
+        """Read the files in a temporary folder. Gives a copy with its `data` or its `problem`."""
+        folder, read = Path(tempfile.mkdtemp(prefix="recapture-")), self
         try:
             for path, content in self.paths.items():
                 (folder / path).parent.mkdir(parents=True, exist_ok=True)
                 (folder / path).write_bytes(content)
-            own = replace(self, is_season=holds_surveys(folder / self._source))
-            data = own._renamed(evaluate(own.call, {}, folder), folder)
+            read = replace(self, kind=data_type_in(folder / self._source))
+            data = evaluate(read.call, {}, folder).renamed(partial(self._shortened, folder=folder))
         except Exception as error:
-            return replace(own, data=None, problem=own._shortened(message_of(error), folder))
+            return replace(read, data=None, problem=self._shortened(message_of(error), folder))
         finally:
             shutil.rmtree(folder, ignore_errors=True)
-        choices = {"family": _likely_family(data)} | self.choices
-        return replace(own, data=data, problem="", choices=choices)
+        choices = {"family": likely_family(data).name} | self.choices
+        return replace(read, data=data, problem="", choices=choices)
 
     def _shortened(self, message: str, folder: Path) -> str:
-        """Files are called what the user calls them."""
+        """A message with the temporary paths replaced by the user's names for the files."""
         names = {path: self.extras[role][0] for role, path in self._extra_paths.items()}
         names[self._source] = next(iter(self.files)) if len(self.files) == 1 else self.name
         for path, name in names.items():
             message = message.replace(str(folder / path), name)
         return message
 
-    def _renamed(self, data: Any, folder: Path) -> Any:
-        if self.is_season:
-            return data._renamed(lambda own: self._shortened(own, folder))
-        notes = tuple(self._shortened(own, folder) for own in data.notes)
-        source = replace(data.source, name=self._shortened(data.source.name, folder))
-        return replace(data, source=source, notes=notes)
-
 
 @lru_cache(maxsize=8)
-def _as_meant(data: Histories, family: str) -> Histories:
-    return as_meant(family_called(family)()._spec, data)
-
-
-def _likely_family(data: Any) -> str:
-    if not isinstance(data, Histories):
-        return ESCAPEMENT
-    if data.by_site:
-        return "release"
-    if data.live_dead or remarks_on_pairs(data):
-        return "burnham"
-    if (data.intervals == 0).any():
-        return "robust"
-    if "U" in data.capture_symbols:
-        return "partial"
-    return "multistate" if len(data.capture_symbols) > 1 else "cjs"
+def _as_meant(data: Any, family: str) -> Any:
+    return family_called(family).model_type().as_meant(data)

@@ -1,16 +1,20 @@
 """The fields of the workbench's forms, and the reading of what was typed in them."""
 
+import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from recapture import entries
+from recapture.core.registry import Family
 from recapture.errors import RecaptureError
 from recapture.output.report.items import Item, Text
+from recapture.support import typed_values as entries
 
 
 class Field(NamedTuple):
+    """One input of a form. `hint` is an example to show while blank, and `value` is the default."""
+
     label: str
     hint: str = ""
     kind: str = "line"  # or lines, or tick
@@ -79,28 +83,29 @@ POWER = {
     "alpha": Field("Level of the test", value="0.05"),
 }
 _LABELS = {
-    name: own.label
+    name: field.label
     for fields in (POWER, ALLOCATION, CHECK, SAMPLING, MODEL, SEASON, READING)
-    for name, own in fields.items()
+    for name, field in fields.items()
 } | EXTRA_FILES
 
 
-def in_our_words(message: str) -> str:
-    """The library names options as the command line does."""
+def with_field_labels(message: str) -> str:
+    """A message from the library, with command-line flags replaced by the fields' labels."""
 
-    def field(found: re.Match[str]) -> str:
-        label = _LABELS.get(found[1].replace("-", "_"))
-        return f'the field "{label}"' if label else found[0]
+    def field(match: re.Match[str]) -> str:
+        label = _LABELS.get(match[1].replace("-", "_"))
+        return f'the field "{label}"' if label else match[0]
 
     return re.sub(r"--([a-z][a-z-]+)(?: \(\w+= in Python\))?", field, message)
 
 
 def reworded(item: Item) -> Item:
-    return replace(item, words=in_our_words(item.words)) if isinstance(item, Text) else item
+    """An item with `with_field_labels` applied to it, if it is text."""
+    return replace(item, words=with_field_labels(item.words)) if isinstance(item, Text) else item
 
 
 class Form:
-    """What was typed, by field. A blank field gives None or nothing."""
+    """Reads a form's text as numbers, lists and pairs. A blank field gives None or is empty."""
 
     def __init__(self, typed: Mapping[str, str], fields: Mapping[str, Field]) -> None:
         self._typed, self._fields = typed, fields
@@ -115,35 +120,59 @@ class Form:
         return True if self.text(name) else None
 
     def lines(self, name: str) -> list[str]:
-        return [own.strip() for own in (self.text(name) or "").splitlines() if own.strip()]
+        return [line.strip() for line in (self.text(name) or "").splitlines() if line.strip()]
 
     def numbers(self, name: str) -> list[float] | None:
         return entries.numbers(self._label(name), self.text(name))
 
+    def sizes(self, name: str) -> list[float] | None:
+        """Numbers of animals, with a warning where a comma may have been meant for thousands."""
+        return entries.sizes(self._label(name), self.text(name))
+
     def number(self, name: str, is_needed: bool = False) -> float | None:
         values = self.numbers(name) or []
         if len(values) > 1 or (is_needed and not values):
-            raise RecaptureError(f"{self._label(name)} takes one number.")
+            raise RecaptureError(
+                f"{self._label(name)} takes one number" + (", with no comma." if values else ".")
+            )
         return next(iter(values), None)
 
     def whole(self, name: str, is_needed: bool = False) -> int | None:
+        """One whole number."""
         value = self.number(name, is_needed)
         if value is not None and value % 1:
             raise RecaptureError(f"{self._label(name)} takes a whole number, not {value:g}.")
         return None if value is None else int(value)
 
     def pairs(self, name: str) -> dict[str, str]:
+        """Lines of NAME=VALUE."""
         return entries.pairs(self._label(name), self.lines(name))
 
     def lists(self, name: str) -> dict[str, list[float] | None]:
+        """Lines of NAME=NUMBERS, such as M=6.5,0.4."""
         return {
-            key: entries.numbers(self._label(name), own) for key, own in self.pairs(name).items()
+            key: entries.numbers(self._label(name), text) for key, text in self.pairs(name).items()
         }
 
     def named_numbers(self, name: str) -> dict[str, float]:
+        """A list of NAME=NUMBER, such as M=0.33,F=0.67."""
         label, items = self._label(name), entries.words(self.text(name) or "")
-        given = entries.pairs(label, list(filter(None, items)))
-        return {key: (entries.numbers(label, own) or [])[0] for key, own in given.items()}
+        written = entries.pairs(label, list(filter(None, items)))
+        return {key: entries.number(label, value) for key, value in written.items()}
 
     def animals(self, name: str) -> Any:
+        """Numbers of animals: one number, a list by occasion, or either for each group."""
         return entries.animals(self._label(name), self.lines(name))
+
+
+def reading(kind: Any) -> dict[str, Field]:
+    """The fields for reading a kind of data set."""
+    if kind.reading_options is None:
+        return READING
+    return {name: (READING | SEASON)[name] for name in kind.reading_options}
+
+
+def model_options(family: Family) -> dict[str, Field]:
+    """The fields of `MODEL` that a family's class takes as arguments."""
+    taken = inspect.signature(family.model_type).parameters
+    return {name: field for name, field in MODEL.items() if name in taken}

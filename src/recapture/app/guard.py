@@ -12,16 +12,17 @@ MOST_MEGABYTES = 200
 
 
 class Guard:
-    """Another site can point its own name at this machine, or open a socket to it.
+    """ASGI middleware that refuses other sites' requests and large uploads, and sets page policy.
 
-    The first shows in the Host header, and the second in the Origin.
+    Another site can point its own name at this machine, or open a socket to it. The first shows in
+    the Host header, and the second in the Origin.
     """
 
     def __init__(self, app: ASGIApp, port: int, page: str) -> None:
-        """Of scripts inside a page, only those in `page`, which are Shiny's own, may run."""
+        """Wrap `app`. The only inline scripts that may run are Shiny's, which are in `page`."""
         scripts = set(re.findall(r"<script[^>]*>(.*?)</script>", page, re.DOTALL))
-        digests = (base64.b64encode(hashlib.sha256(own.encode()).digest()) for own in scripts)
-        allowed = " ".join(f"'sha256-{own.decode()}'" for own in digests)
+        digests = (base64.b64encode(hashlib.sha256(js.encode()).digest()) for js in scripts)
+        allowed = " ".join(f"'sha256-{digest.decode()}'" for digest in digests)
         suffix = "" if port == 80 else f":{port}"
         self._app, self._hosts = app, [name + suffix for name in ("127.0.0.1", "localhost")]
         sockets = " ".join(f"ws://{host}" for host in self._hosts)

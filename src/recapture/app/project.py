@@ -9,52 +9,67 @@ from pathlib import Path
 
 from recapture.app.calls import evaluate
 from recapture.app.datasets import Dataset, Files, is_one_season
-from recapture.app.messages import heard
-from recapture.app.steps import MODELS, ModelSet, Step, shown
+from recapture.app.messages import caught_warnings
+from recapture.app.steps import MODELS, ModelSet, ProjectStep, shown
+from recapture.assessment.side_by_side import is_unranked
 from recapture.output.report import of_studies
 from recapture.output.report.items import Section, warned
 
 
 class Project:
-    """Its dicts are replaced and never changed, so that another thread can be reading them."""
+    """The data sets and finished steps, each by its number, and the problems to show.
+
+    `current` is the number of the data set in view. The dicts are replaced and never changed, so
+    that another thread can be reading them.
+    """
 
     def __init__(self) -> None:
         self.datasets: dict[int, Dataset] = {}
-        self.steps: dict[int, Step] = {}
+        self.steps: dict[int, ProjectStep] = {}
         self.problems: dict[str, list[str]] = {}  # by their place on the pages
         self.current = self.version = 0
         self._lock, self._claimed = threading.RLock(), set[int]()
         self.next_number: Callable[[], int] = count(1).__next__
 
     def changed(self) -> None:
+        """Raise the version, which the pages poll to know when to refresh."""
         self.version += 1
 
     def report(self, place: str, *messages: str) -> None:
-        """With no messages, it clears the place."""
+        """Add problems to those shown at a place on the pages. With no messages, clear it."""
         with self._lock:
             earlier = self.problems.get(place, []) if messages else []
             self.problems = self.problems | {place: [*earlier, *messages]}
         self.changed()
 
     def keep(self, dataset: Dataset) -> None:
+        """Add or replace a data set, under a name that no other has, and make it current."""
         with self._lock:
-            others = {own.name for own in self.datasets.values() if own.number != dataset.number}
+            others = {d.name for d in self.datasets.values() if d.number != dataset.number}
             names = (dataset.name if i == 1 else f"{dataset.name} ({i})" for i in count(1))
-            named = replace(dataset, name=next(own for own in names if own not in others))
+            named = replace(dataset, name=next(name for name in names if name not in others))
             self.datasets, self.current = self.datasets | {dataset.number: named}, dataset.number
         self.changed()
 
     def add_files(self, files: Files, name: str | None = None, family: str | None = None) -> None:
-        """A file that cannot be read is kept, as the form may be all that it needs."""
-        for own in [files] if is_one_season(files) else [{n: c} for n, c in files.items()]:
-            title = name or (next(iter(own)) if len(own) == 1 else "Salmon season")
+        """Add a data set for each file, or one for all the tables of a season.
+
+        A file that cannot be read is kept, as the form may be all that it needs.
+        """
+        for group in [files] if is_one_season(files) else [{n: c} for n, c in files.items()]:
+            title = name or (next(iter(group)) if len(group) == 1 else "Salmon season")
             choices = {"family": family} if family else {}
-            self.keep(Dataset(self.next_number(), title, own, choices=choices).read())
+            self.keep(Dataset(self.next_number(), title, group, choices=choices).read())
 
     def read_again(
         self, dataset: Dataset, typed: Mapping[str, str], extras: Mapping[str, tuple[str, bytes]]
     ) -> str:
-        """Gives the problem, if it would cost a good reading. Results stay with their reading."""
+        """Read a data set with new answers to its form.
+
+        If that fails and the earlier reading was good, the earlier stays and the problem is
+        returned. Once a data set has been claimed, a new reading becomes another data set, so that
+        results stay with the reading that they came from.
+        """
         again = replace(dataset, typed=typed, extras=extras, choices=dict(dataset.choices)).read()
         if again.problem and dataset.data is not None:
             return again.problem
@@ -65,36 +80,41 @@ class Project:
 
     def remove_dataset(self, number: int) -> None:
         with self._lock:
-            self.steps = {n: own for n, own in self.steps.items() if own.dataset != number}
-            self.datasets = {n: own for n, own in self.datasets.items() if n != number}
+            self.steps = {n: step for n, step in self.steps.items() if step.dataset != number}
+            self.datasets = {n: d for n, d in self.datasets.items() if n != number}
             self.current = next(reversed(self.datasets), 0)
         self.changed()
 
     def remove_step(self, number: int) -> None:
+        """Remove a step, and those that rest on it."""
         with self._lock:
-            self.steps = {n: own for n, own in self.steps.items() if number not in (n, *own.of)}
+            self.steps = {n: s for n, s in self.steps.items() if number not in (n, *s.of)}
         self.changed()
 
-    def steps_of(self, dataset: Dataset | None, *kinds: str) -> tuple[Step, ...]:
-        own = (
+    def steps_of(self, dataset: Dataset | None, *kinds: str) -> tuple[ProjectStep, ...]:
+        """A data set's steps, of the given kinds or of all. None gives those that use no data."""
+        steps = (
             step
             for step in self.steps.values()
             if step.dataset == (dataset.number if dataset else 0)
         )
-        return tuple(step for step in own if not kinds or step.kind in kinds)
+        return tuple(step for step in steps if not kinds or step.kind in kinds)
 
     def sets_of(self, dataset: Dataset) -> tuple[ModelSet, ...]:
-        found, choices = [], dataset.choices
+        """A data set's models in sets that can be compared, with the chosen c-hat and criterion."""
+        sets, choices = [], dataset.choices
         for steps in _comparable(self.steps_of(dataset, *MODELS)):
             if steps[0].kind == "fit":
-                found.append(ModelSet(steps, dataset.c_hat, choices.get("criterion")))
+                sets.append(ModelSet(steps, dataset.c_hat, choices.get("criterion")))
             else:
-                found.append(
-                    ModelSet(steps, 1, None if dataset.is_season else choices.get("bayes"))
+                sets.append(
+                    ModelSet(
+                        steps, 1, None if is_unranked(steps[0].result) else choices.get("bayes")
+                    )
                 )
-        return tuple(found)
+        return tuple(sets)
 
-    def section_of(self, step: Step) -> Section:
+    def section_of(self, step: ProjectStep) -> Section:
         """What a step showed, with a warning if that is not for the present c-hat."""
         section, dataset = step.section or Section(step.title, []), self.datasets.get(step.dataset)
         then, now = float(step.typed.get("c_hat", 1)), dataset.c_hat if dataset else 1.0
@@ -107,18 +127,18 @@ class Project:
         stale = stale if of_fit else "These tests take no account of c-hat."
         return Section(section.title, [*warned([stale]), *section.items])
 
-    def claim(self, step: Step) -> None:
-        """From when a step is asked for, its data set keeps its reading."""
+    def claim(self, step: ProjectStep) -> None:
+        """Mark a step's data set as in use, so that reading it again does not replace it."""
         self._claimed.add(step.dataset)
 
-    def run(self, step: Step) -> None:
-        """It is dropped if what it rests on is removed meanwhile."""
+    def run(self, step: ProjectStep) -> None:
+        """Run a step and add it, unless it is a repeat or what it rests on is removed meanwhile."""
         self.claim(step)
         if not self._is_new(step):
             return
-        scope = {own.variable.identifier: own.data for own in self.datasets.values()}
-        scope |= {own.variable.identifier: own.result for own in self.steps.values()}
-        with heard() as warnings:
+        scope = {d.variable.identifier: d.data for d in self.datasets.values()}
+        scope |= {s.variable.identifier: s.result for s in self.steps.values()}
+        with caught_warnings() as warnings:
             result = evaluate(step.call, scope, Path())
         if step.kind in MODELS:
             result.estimates  # noqa: B018  (Worked out here, so that the page need not wait.)
@@ -129,10 +149,13 @@ class Project:
             if self._is_new(done):
                 self.add(done)
 
-    def _is_new(self, step: Step) -> bool:
-        """A model that came twice would weigh double, so a repeat only passes on its name."""
+    def _is_new(self, step: ProjectStep) -> bool:
+        """Whether a step repeats no other, and its data set and earlier steps are still there.
+
+        A model that came twice would weigh double, so a repeat only passes on its name.
+        """
         with self._lock:
-            earlier = next((own for own in self.steps.values() if own.repeats(step)), None)
+            earlier = next((s for s in self.steps.values() if s.repeats(step)), None)
             if earlier and (name := step.typed.get("name")) and name != earlier.title:
                 self.add(replace(earlier, title=name, typed={**earlier.typed, "name": name}))
             return (
@@ -141,7 +164,7 @@ class Project:
                 and set(step.of) <= set(self.steps)
             )
 
-    def add(self, step: Step) -> None:
+    def add(self, step: ProjectStep) -> None:
         self.claim(step)
         with self._lock:
             self.steps = self.steps | {step.number: step}
@@ -149,8 +172,7 @@ class Project:
 
 
 @lru_cache(maxsize=32)
-def _comparable(steps: tuple[Step, ...]) -> list[tuple[Step, ...]]:
-    by_result = {own.result: own for own in steps}
-    return [
-        tuple(by_result[own] for own in members) for members in of_studies.in_sets(list(by_result))
-    ]
+def _comparable(steps: tuple[ProjectStep, ...]) -> list[tuple[ProjectStep, ...]]:
+    """Split models' steps into the sets whose results can be compared."""
+    by_result = {step.result: step for step in steps}
+    return [tuple(by_result[r] for r in members) for members in of_studies.in_sets(list(by_result))]

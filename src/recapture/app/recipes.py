@@ -1,22 +1,26 @@
-"""From what was typed in a form to the call that does it."""
+"""Recipes: functions from what was typed in a form to the call of the library that does it."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import reduce
+from typing import Any, cast
 
 from recapture.app import forms
-from recapture.app.calls import RC, Call, File, Member, Name, call
+from recapture.app.calls import RC, Call, File, Member, Name, call, model_call
 from recapture.app.forms import Form
-from recapture.entries import has_effect, with_effect, words
+from recapture.core.registry import family_called
 from recapture.errors import RecaptureError
-from recapture.escapement.specification import FAMILY as ESCAPEMENT
-from recapture.families import family_called
+from recapture.support.typed_values import has_effect, with_effect, words
 
 Typed = Mapping[str, str]
 
 
-def reading(source: str, is_season: bool, extras: Mapping[str, str], typed: Typed) -> Call:
-    if is_season:
-        return call(RC, "read_surveys", File(source), dates=Form(typed, forms.SEASON).text("dates"))
+def reading(source: str, kind: Any, extras: Mapping[str, str], typed: Typed) -> Call:
+    """The call that reads the file `source` as data of class `kind`. `extras` are paths by role."""
+    if kind.reading_options is not None:
+        *owners, function = kind.reader.split(".")
+        form = Form(typed, forms.reading(kind))
+        answers = {name: form.text(name) for name in kind.reading_options}
+        return call(reduce(Member, owners, cast(Any, RC)), function, File(source), **answers)
     form = Form(typed, forms.READING)
     texts = ("groups", "covariates", "categories", "sheet", "sites", "removing")
     options: dict[str, Any] = {name: form.text(name) for name in texts}
@@ -39,13 +43,12 @@ def reading(source: str, is_season: bool, extras: Mapping[str, str], typed: Type
 
 
 def model(typed: Typed) -> Call:
-    form, notation = Form(typed, forms.MODEL), typed.get("notation", "")
-    if typed["family"] == ESCAPEMENT:
-        return call(RC, "Escapement", notation, fix=form.pairs("fix"))
-    lock = call(RC, "DetectionOnly", typed["lock"]) if typed.get("lock") else None
+    """The call that builds a model from its family, notation, fixed cells, links and lock."""
+    form, family = Form(typed, forms.MODEL), family_called(typed["family"])
+    lock = model_call(family_called(family.locks), typed["lock"]) if typed.get("lock") else None
     options = {"fix": form.pairs("fix"), "link": form.pairs("link"), "lock": lock}
-    kind = family_called(typed["family"]).__name__
-    return call(RC, kind, notation, conditional=form.ticked("conditional"), **options)
+    notation = typed.get("notation", "")
+    return model_call(family, notation, conditional=form.ticked("conditional"), **options)
 
 
 def _sample(typed: Typed, data: Name, _: list[Name]) -> Call:
@@ -82,7 +85,7 @@ def _area(typed: Typed, _: Name, of: list[Name]) -> Call:
 def _allocate(typed: Typed, *_: Any) -> Call:
     form = Form(typed, forms.ALLOCATION)
     needed = ("abundance", "shares", "capture_cost", "classify_cost")
-    for name in (own for own in needed if not form.text(own)):
+    for name in (key for key in needed if not form.text(key)):
         raise RecaptureError(f'Fill in "{forms.ALLOCATION[name].label}".')
     return call(
         RC,
@@ -96,9 +99,10 @@ def _allocate(typed: Typed, *_: Any) -> Call:
 
 
 def _power(typed: Typed, *_: Any) -> Call:
-    form, kind = Form(typed, forms.POWER), family_called(typed["family"]).__name__
+    """The call of `power` if there is a null model; else of `precision_curves` or `precision`."""
+    form, family = Form(typed, forms.POWER), family_called(typed["family"])
     truth, true, null = typed.get("truth", ""), form.pairs("true"), form.text("null")
-    effects, fitted = form.numbers("effect"), call(RC, kind, typed.get("model", ""))
+    effects, fitted = form.numbers("effect"), model_call(family, typed.get("model", ""))
     if has_effect(truth, null or "", *true.values()) != bool(effects):
         raise RecaptureError('"Values of effect" goes with the word effect in a true value.')
 
@@ -106,8 +110,8 @@ def _power(typed: Typed, *_: Any) -> Call:
         return call(
             RC,
             "Scenario",
-            call(RC, kind, with_effect(truth, effect)),
-            values={cells: with_effect(own, effect) for cells, own in true.items()},
+            model_call(family, with_effect(truth, effect)),
+            values={cells: with_effect(text, effect) for cells, text in true.items()},
             occasions=form.whole("occasions", is_needed=True),
             releases=form.animals("releases"),
             abundance=form.animals("abundance"),
@@ -115,11 +119,12 @@ def _power(typed: Typed, *_: Any) -> Call:
         )
 
     def by_effect(make: Callable[[float], Call]) -> Any:
-        return Member({own: make(own) for own in effects}, "get") if effects else make(0)
+        """A function of the effect, written as a dict's `get`; or one call if there are none."""
+        return Member({value: make(value) for value in effects}, "get") if effects else make(0)
 
-    sizes = form.numbers("size")
+    sizes = form.sizes("size")
     if null is not None:
-        reduced = by_effect(lambda own: call(RC, kind, with_effect(null, own)))
+        reduced = by_effect(lambda value: model_call(family, with_effect(null, value)))
         return call(
             RC,
             "power",
@@ -137,7 +142,8 @@ def _power(typed: Typed, *_: Any) -> Call:
     return call(RC, "precision", scenario(0, form.number("size")), fitted)
 
 
-# Each kind of step, from what was typed, its data, and the earlier steps that it is of.
+# Each kind of step's recipe. It takes the form's text, and the variables of the data and of the
+# models that the step rests on.
 RECIPES: dict[str, Callable[[Typed, Name, list[Name]], Call]] = {
     "fit": lambda typed, data, _: call(model(typed), "fit", data),
     "sample": _sample,
@@ -145,7 +151,7 @@ RECIPES: dict[str, Callable[[Typed, Name, list[Name]], Call]] = {
     "profile": lambda typed, _, of: call(_with_c_hat(typed, of[0]), "profile"),
     "derive": lambda typed, _, of: call(_with_c_hat(typed, of[0]), "derive", typed["expression"]),
     "area": _area,
-    "anodev": lambda _, data, of: call(RC, "anodev", data, *(Member(own, "model") for own in of)),
+    "anodev": lambda _, data, of: call(RC, "anodev", data, *(Member(step, "model") for step in of)),
     "paired": lambda typed, data, _: call(
         RC, "paired_release", data, typed["treatment"], typed["control"]
     ),

@@ -1,4 +1,4 @@
-"""Runs steps one after another on a thread of its own, so that the pages stay alive."""
+"""Runs steps one after another on a background thread, so that the pages stay responsive."""
 
 import threading
 from collections import deque
@@ -6,17 +6,21 @@ from typing import NamedTuple
 
 from recapture.app.messages import message_of
 from recapture.app.project import Project
-from recapture.app.steps import Step
-from recapture.progress import WATCHER, Cancelled, Watcher
+from recapture.app.steps import ProjectStep
+from recapture.backend.progress import WATCHER, Cancelled, Watcher
 
 
 class Job(NamedTuple):
-    step: Step
+    """A step that is waiting or running, with the label that its progress and problems carry."""
+
+    step: ProjectStep
     label: str
     place: str  # where a problem is to be shown
 
 
-class Status(NamedTuple):
+class Activity(NamedTuple):
+    """What the runner is doing, for the sidebar's progress bar."""
+
     label: str
     share: float  # of all that was asked for
     waiting: int
@@ -24,6 +28,8 @@ class Status(NamedTuple):
 
 
 class Runner:
+    """A queue of jobs, with a thread that lives for as long as there are any."""
+
     def __init__(self, project: Project) -> None:
         self._project, self._waiting = project, deque[Job]()
         self._lock, self._finished = threading.Lock(), 0
@@ -39,6 +45,7 @@ class Runner:
                 self._thread.start()
 
     def cancel(self) -> None:
+        """Drop the waiting jobs, and ask the running one to stop."""
         with self._lock:
             self._waiting.clear()
             if self._running:
@@ -49,16 +56,17 @@ class Runner:
             thread.join()
 
     @property
-    def status(self) -> Status | None:
+    def status(self) -> Activity | None:
         with self._lock:
             if not self._running:
                 return None
             (job, watcher), waiting = self._running, len(self._waiting)
             done = self._finished + watcher.done / max(watcher.total, 1)
             share = round(done / (self._finished + 1 + waiting), 2)
-            return Status(job.label, share, waiting, watcher.is_cancelled)
+            return Activity(job.label, share, waiting, watcher.is_cancelled)
 
     def _next(self) -> tuple[Job, Watcher] | None:
+        """Count the last job as finished and take the next. With none left, give up the thread."""
         with self._lock:
             self._finished += self._running is not None
             self._running = (self._waiting.popleft(), Watcher()) if self._waiting else None

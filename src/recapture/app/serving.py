@@ -1,4 +1,4 @@
-"""Starting and stopping the workbench."""
+"""The workbench's web server: assembling the pages, and starting and stopping it."""
 
 import socket
 import webbrowser
@@ -26,6 +26,7 @@ _PAGES = {"Data": data, "Models": models, "Results": results, "Planning": planni
 
 
 def application(project: Project, runner: Runner, port: int) -> Guard:
+    """The ASGI application: the Shiny pages and the downloads, behind the guard."""
     downloads = Downloads(project)
     head = ui.head_content(
         ui.tags.style(ui.HTML(style())),
@@ -34,7 +35,7 @@ def application(project: Project, runner: Runner, port: int) -> Guard:
         ui.tags.script(src="workbench.js", data_megabytes=str(MOST_MEGABYTES)),
     )
     page = ui.page_navbar(
-        *(ui.nav_panel(title, own.layout()) for title, own in _PAGES.items()),
+        *(ui.nav_panel(title, module.layout()) for title, module in _PAGES.items()),
         title="recapture",
         id="page",
         sidebar=sidebar.layout(),
@@ -44,14 +45,15 @@ def application(project: Project, runner: Runner, port: int) -> Guard:
 
     def server(inputs: Inputs, outputs: Outputs, session: Session) -> None:
         view = View(project, runner, downloads, inputs)
-        for own in (sidebar, *_PAGES.values()):
-            own.server(view)
+        for module in (sidebar, *_PAGES.values()):
+            module.server(view)
 
     shiny = App(page, server, static_assets=Path(__file__).parent / "www")
     return Guard(Starlette(routes=[downloads.route, Mount("/", shiny)]), port, shiny.ui["html"])  # type: ignore[index]
 
 
 def _listening(port: int | None) -> socket.socket:
+    """A socket on `port`; or, given none, on the usual port or else any that is free."""
     if port is None:
         with suppress(OSError):
             return socket.create_server((_HOST, _PORT))
@@ -62,6 +64,7 @@ def _listening(port: int | None) -> socket.socket:
 
 
 def serve(file: Path | None, port: int | None, opens_browser: bool) -> None:
+    """Run the workbench until Ctrl-C, starting with any data or project in `file`."""
     listen_for_warnings()
     project = Project()
     runner = Runner(project)

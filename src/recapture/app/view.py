@@ -10,11 +10,11 @@ from shiny import Inputs, reactive, render, ui
 
 from recapture.app.datasets import Dataset
 from recapture.app.downloads import Downloads
-from recapture.app.forms import Field, in_our_words, reworded
-from recapture.app.messages import heard, message_of
+from recapture.app.forms import Field, reworded, with_field_labels
+from recapture.app.messages import caught_warnings, message_of
 from recapture.app.project import Project
 from recapture.app.runner import Job, Runner
-from recapture.app.steps import Step
+from recapture.app.steps import ProjectStep
 from recapture.output.report.items import Item, after_warnings
 from recapture.output.report.markup import item_html
 
@@ -22,11 +22,11 @@ T = TypeVar("T")
 Fields = Mapping[str, Field]
 
 _POLL = 0.25  # seconds
-_KEPT = 40  # sets of items that were worked out
+_KEPT = 40  # lists of items in the cache of `View.show`
 
 
 def distinct(read: Callable[[], T]) -> Callable[[], T]:
-    """A reactive value that disturbs what depends on it only if it has really changed."""
+    """A reactive value that invalidates what depends on it only if it has really changed."""
     with reactive.isolate():
         value = reactive.value(read())
 
@@ -41,6 +41,8 @@ def distinct(read: Callable[[], T]) -> Callable[[], T]:
 
 
 def fields_of(form: str, fields: Fields, typed: Mapping[str, str] | None = None) -> list[Any]:
+    """Shiny inputs for a form's fields, with ids `form_name`, filled from `typed` or by default."""
+
     def one(name: str, field: Field) -> Any:
         key, value = f"{form}_{name}", field.value if typed is None else typed.get(name, "")
         example = field.hint and f"e.g. {field.hint}"
@@ -53,11 +55,11 @@ def fields_of(form: str, fields: Fields, typed: Mapping[str, str] | None = None)
             )
         return ui.input_text(key, field.label, value, placeholder=example, spellcheck="false")
 
-    return [one(*own) for own in fields.items()]
+    return [one(*item) for item in fields.items()]
 
 
 def button(name: str, label: str, is_main: bool = False, question: str | None = None) -> Any:
-    """It acts only if any question is answered yes."""
+    """An action button. With a `question`, it acts only if the user confirms."""
     style = (
         "btn-primary" if is_main else "btn-outline-danger" if question else "btn-outline-secondary"
     )
@@ -65,18 +67,27 @@ def button(name: str, label: str, is_main: bool = False, question: str | None = 
 
 
 def hint(words: str) -> Any:
+    """A paragraph of guidance, styled as a note."""
     return ui.p(words, class_="rc-note")
 
 
 def alert(message: str) -> Any:
-    return ui.div(in_our_words(message), class_="rc-problem", role="alert")
+    """A box that shows a problem, with flags reworded as the forms' fields."""
+    return ui.div(with_field_labels(message), class_="rc-problem", role="alert")
 
 
 def problems(place: str) -> Any:
+    """The slot in a layout where `View.show_problems` shows the problems reported at `place`."""
     return ui.output_ui(f"problems_{place}")
 
 
 class View:
+    """One browser tab's link to the project, which it polls for changes.
+
+    `dataset`, `family` and `status` are reactive: the current data set, its family's name, and the
+    runner's activity.
+    """
+
     def __init__(
         self,
         project: Project,
@@ -98,6 +109,7 @@ class View:
         self.family = self.choice("family")
 
     def refresh(self) -> None:
+        """Bring the reactive values up to date with the project and the runner."""
         with reactive.isolate():
             for value, now in (
                 (self._version, self.project.version),
@@ -107,37 +119,43 @@ class View:
                     value.set(now)  # type: ignore[arg-type]
 
     def watch(self, read: Callable[[], T]) -> Callable[[], T]:
-        """Something about the project."""
+        """A reactive value of `read`, which is called again whenever the project changes."""
         return distinct(lambda: (self._version(), read())[1])
 
     def choice(self, name: str) -> Callable[[], str]:
-        return self.watch(lambda: own.choices.get(name, "") if (own := self.dataset()) else "")
+        """A reactive value of one of the current data set's `choices`; blank if it has none."""
+        return self.watch(lambda: d.choices.get(name, "") if (d := self.dataset()) else "")
 
     def choose(self, name: str, value: str) -> None:
+        """Set one of the current data set's `choices`."""
         if (dataset := self.dataset()) and dataset.choices.get(name) != value:
             dataset.choices[name] = value
             self.project.changed()
 
     def readable(self) -> Dataset | None:
-        return own if (own := self.dataset()) and own.data is not None else None
+        """The current data set, if it could be read."""
+        return d if (d := self.dataset()) and d.data is not None else None
 
     def typed(self, form: str, fields: Fields) -> dict[str, str]:
+        """The text of a form's fields that are not blank. A ticked box is "yes"."""
         values = {name: self.inputs[f"{form}_{name}"]() for name in fields}
-        return {name: "yes" if own is True else str(own) for name, own in values.items() if own}
+        return {name: "yes" if v is True else str(v) for name, v in values.items() if v}
 
     def uploaded(self, name: str) -> dict[str, bytes]:
+        """The content of the files in a file input, by their names."""
         return {
-            own["name"]: Path(own["datapath"]).read_bytes() for own in self.inputs[name]() or ()
+            file["name"]: Path(file["datapath"]).read_bytes() for file in self.inputs[name]() or ()
         }
 
     def output(self, name: str, make: Callable[[], Any]) -> None:
+        """Render the output with the id `name` from `make`."""
         make.__name__ = name  # by which Shiny knows its place
         render.ui(make)
 
     def on(self, name: str, place: str = "") -> Callable[[Callable[[], Any]], None]:
-        """Acts on an input, and shows any problem in a place.
+        """Decorate an action to run when input `name` changes, with any problem shown at `place`.
 
-        If the action gives back a function, that is slow, and runs on a thread.
+        An action with slow work to do returns it as a function, which is run on a thread.
         """
 
         def register(act: Callable[[], Any]) -> None:
@@ -156,6 +174,7 @@ class View:
         return register
 
     def show_problems(self, place: str) -> None:
+        """Fill the slot `problems(place)` with the problems that are reported there."""
         messages = self.watch(lambda: self.project.problems.get(place, []))
         self.output(f"problems_{place}", lambda: TagList(*map(alert, messages())))
 
@@ -166,22 +185,27 @@ class View:
         kind: str,
         title: str,
         typed: Mapping[str, str],
-        of: Sequence[Step] = (),
+        of: Sequence[ProjectStep] = (),
         has_data: bool = True,
     ) -> None:
+        """Queue a step that rests on the steps `of`, for the current data set if `has_data`."""
         number = self.project.current if has_data else 0
-        step = Step(
-            self.project.next_number(), kind, title, typed, number, tuple(own.number for own in of)
+        step = ProjectStep(
+            self.project.next_number(), kind, title, typed, number, tuple(s.number for s in of)
         )
         step.call  # noqa: B018  (What is mistyped is refused before it has to wait.)
         self.runner.submit(Job(step, label, place))
 
     def html(self, items: Sequence[Item]) -> ui.HTML:
+        """Items as HTML, with their download links."""
         ours = map(reworded, items)
-        return ui.HTML("".join(item_html(own, self._downloads.links(own)) for own in ours))
+        return ui.HTML("".join(item_html(item, self._downloads.links(item)) for item in ours))
 
     def show(self, name: str, what: Callable[[], tuple[Any, ...] | str]) -> None:
-        """An output of items. `what` gives a function and its arguments, or why there are none."""
+        """Render an output of items, which are worked out on a thread and cached.
+
+        `what` gives a function and its arguments, or else a sentence that says why there are none.
+        """
 
         async def shown() -> Any:
             if isinstance(key := what(), str):
@@ -200,12 +224,12 @@ class View:
         self.output(name, shown)
 
     def show_steps(
-        self, name: str, steps: Callable[[], Sequence[Step]], otherwise: str = ""
+        self, name: str, steps: Callable[[], Sequence[ProjectStep]], otherwise: str = ""
     ) -> None:
-        """What some steps showed, the latest first."""
+        """Render what some steps showed, the latest first; or the hint `otherwise`, if none."""
         watched, c_hat = self.watch(steps), self.choice("c_hat")
 
-        def one(step: Step) -> Any:
+        def one(step: ProjectStep) -> Any:
             remove = ui.tags.button(
                 "Remove", class_="btn btn-link btn-sm", data_remove=str(step.number)
             )
@@ -217,6 +241,7 @@ class View:
 
 
 def _worked_out(make: Callable[..., Any], *arguments: Any) -> list[Item]:
-    with heard() as warnings:
+    """The items, or the section's items, that `make` gives, led by any warnings that it raises."""
+    with caught_warnings() as warnings:
         made = make(*arguments)
     return after_warnings(warnings, getattr(made, "items", made))

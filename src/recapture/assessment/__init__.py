@@ -1,1 +1,1 @@
-"""Comparison of fitted models."""
+"""Model selection, model averaging and goodness of fit."""

@@ -1,27 +1,32 @@
-"""Whether fits can be laid side by side, and the cells on which to do it."""
+"""Checks that models can be compared, and the variables on which their parameters are matched."""
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from recapture.components.base import find
-from recapture.components.changing import Changing
-from recapture.components.density import Superpopulation
-from recapture.components.manly_parr import KnownPassage
-from recapture.engine.binding import Binding
-from recapture.engine.predictor import Predictor
-from recapture.errors import ModelError, listing, option
-from recapture.formula.cells import Variable
-from recapture.inference.result import Result
+from recapture.core.bound_model import LikelihoodModel
+from recapture.core.predictor import Predictor
+from recapture.design.cells import ONE_CELL, Variable
+from recapture.errors import ModelError
+from recapture.inference.likelihood_result import LikelihoodResult
+from recapture.support import text
 
 
-def check_comparable(results: Sequence[Result]) -> None:
-    """Likelihoods compare only as probabilities of the same events."""
-    if len({type(result) for result in results}) != 1 or not isinstance(results[0], Result):
+def check_comparable(results: Sequence[LikelihoodResult]) -> None:
+    """Refuse results whose likelihoods are not probabilities of the same events.
+
+    They must be all fits or all posteriors, of the same data, with the same kind of likelihood and
+    the same c-hat.
+    """
+    if len({type(result) for result in results}) != 1 or not isinstance(
+        results[0], LikelihoodResult
+    ):
         raise ModelError("Give a list of fits, from model.fit(data), or a list of posteriors.")
     first = results[0]
     for other in results[1:]:
-        reason = _difference(first._binding, other._binding)
+        reason: str | None
+        if first.data.fingerprint == other.data.fingerprint:
+            reason = first.bound.why_incomparable(other.bound)
+        else:
+            reason = f"they were fitted to different data ({first.data!r} and {other.data!r})"
         if reason:
             raise ModelError(f"{first.name} and {other.name} cannot be compared: {reason}.")
         if getattr(other, "c_hat", 1) != getattr(first, "c_hat", 1):
@@ -31,82 +36,52 @@ def check_comparable(results: Sequence[Result]) -> None:
             )
 
 
-def _difference(one: Binding, other: Binding) -> str | None:
-    if one.given.fingerprint != other.given.fingerprint:
-        return f"they were fitted to different data ({one.given!r} and {other.given!r})"
-    if not np.array_equal(one.data.intervals, other.data.intervals):
-        return "their data have different intervals"
-    if bool(find(one.spec.parts, KnownPassage)) != bool(find(other.spec.parts, KnownPassage)):
-        return "one is a model of detection alone, whose likelihood leaves out most of the data"
-    if one.spec.has_density != other.spec.has_density:
-        return "only one has density, and so the likelihood of counts. Add density(jolly-seber)"
-    if one.frame.name == other.frame.name and one.frame is not other.frame:
-        return "only one of them is a robust design"
-    if one.frame is not other.frame:
-        remedy = (
-            ""
-            if one.frame.marked or other.frame.marked
-            else f". Fit both with {option('conditional')}"
-        )
-        return (
-            f"one has a {one.frame.name} likelihood and the other a {other.frame.name} one{remedy}"
-        )
-    if (
-        _explained(one) == _explained(other)
-        and one.frame.has_abundance
-        and (
-            _group_sizes(one) != _group_sizes(other)
-            or not np.isclose(_coefficient(one), _coefficient(other))
-        )
-    ):
-        return "their data are grouped differently, and each group has an N of its own"
-    if _explained(one) != _explained(other):
-        return f"only one of them models {listing(_explained(one) ^ _explained(other))}"
-    return None
+def have_one_unit(bound: LikelihoodModel, predictors: Sequence[Predictor]) -> bool:
+    """Whether the models agree that a parameter is per unit of time, or per whole interval.
+
+    The two are the same if every interval is 0 or 1, or for a parameter fixed at 0 or 1.
+    """
+    is_scaled = {p.parameter.per_unit_time for p in predictors if not _is_0_or_1(p)}
+    return len(is_scaled) <= 1 or bound.time_units is None
 
 
-def _coefficient(binding: Binding) -> float:
-    """The multinomial one, where it is kept."""
-    return binding.constant - sum(step._constant(binding.data) for step in binding.components)
-
-
-def _group_sizes(binding: Binding) -> list[float]:
-    return sorted(np.bincount(binding.data.group_codes, binding.data.counts).round(6))
-
-
-def _explained(binding: Binding) -> set[str]:
-    """The parts of the record that a model gives a probability to."""
-    data = binding.data
-    explained = {step._explains for step in binding.observations if step.read(data).any()}
-    explained |= {own._choice for own in binding.spec.processes if isinstance(own, Changing)}
-    explained |= {"the total number"} if find(binding.spec.parts, Superpopulation) else set()
-    is_given = any(step._given(data) is not None for step in binding.components)
-    return explained | ({"the state at first capture"} if data.states and not is_given else set())
-
-
-def predictor_called(binding: Binding, name: str) -> Predictor | None:
-    return next((p for p in binding.predictors if p.design.name == name), None)
+def _is_0_or_1(predictor: Predictor) -> bool:
+    design = predictor.design
+    is_one_value = not (design.columns or design.variables)
+    return is_one_value and design.at(ONE_CELL).fixed[0, 0] in (0, 1)
 
 
 def has_classes(predictor: Predictor, variables: Sequence[Variable]) -> bool:
     """Whether a parameter's cells are split by every hidden class among some variables."""
-    known = dict(predictor.layout.dimensions)
+    sizes = predictor.classes
     hidden = (v for v in variables if v.is_hidden)
     return all(
-        known.get(v.of_class or v.key) in (len(v.labels), known.get(v.of_class, 0)) for v in hidden
+        sizes.get(v.of_class or v.key) in (len(v.labels), sizes.get(v.of_class, 0)) for v in hidden
     )
 
 
-def joint_variables(bindings: Sequence[Binding], predictors: Sequence[Predictor]) -> list[Variable]:
-    """All that a parameter varies by in any of the models. The first is made able to read them."""
-    found: dict[Variable, None] = {}
-    for binding, predictor in zip(bindings, predictors, strict=True):
+def joint_variables(
+    bounds: Sequence[LikelihoodModel], predictors: Sequence[Predictor]
+) -> list[Variable]:
+    """Every variable that one parameter varies by in any of the models.
+
+    As a side effect, the first model borrows the others' variables, so that it can list cells of
+    all of them.
+    """
+    joint: dict[Variable, None] = {}
+    for bound, predictor in zip(bounds, predictors, strict=True):
         for variable in predictor.design.variables:
-            bindings[0].variables.borrow(variable, binding.variables)
-            found[variable] = None
-    if len({variable.key for variable in found}) < len(found):
+            bounds[0].variables.borrow(variable, bound.variables)
+            joint[variable] = None
+    if len({variable.key for variable in joint}) < len(joint):
         raise ModelError(
             f"The models' data label the cells of {predictors[0].design.name} differently. "
             "Fit them all to one reading of the data."
         )
-    return list(found)
+    return list(joint)
+
+
+def model_names(results: Sequence[LikelihoodResult]) -> list[str]:
+    """A distinct name for each result, with its family if their distributions differ."""
+    is_mixed = len({result.bound.distribution for result in results}) > 1
+    return text.told_apart([f"{r.bound.family}: " * is_mixed + r.name for r in results])

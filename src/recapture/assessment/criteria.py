@@ -1,4 +1,8 @@
-"""The criteria that models are ranked by. Each gives columns for a table, and a score."""
+"""Model-selection criteria: AICc and BIC, or for posteriors DIC, WAIC, LOO and Bayes factors.
+
+Each is a function from the results to a `Ranking`. With c-hat above 1, -2 log L is divided by it,
+which gives QAICc and QBIC.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,48 +10,59 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recapture import text
-from recapture.arrays import Array
-from recapture.errors import ModelError
-from recapture.inference.bayes import predictive
+from recapture.assessment.eligibility import Eligibility
+from recapture.errors import ModelError, listing
+from recapture.inference.bayes import information_criteria as predictive
 from recapture.inference.bayes.posterior import Posterior
-from recapture.inference.fit import Fit
+from recapture.inference.mle.fit import Fit
+from recapture.support import text
+from recapture.support.arrays import Array
 
 
 class Ranking(NamedTuple):
+    """The models' scores under one criterion, with its columns for the comparison table."""
+
     name: str
     scores: Array  # on the scale of -2 log L, so lower is better
-    columns: dict[str, Any]  # before delta and weight
-    after: dict[str, Any] | None = None
+    columns: dict[str, Any]  # shown before `delta` and `weight`
+    after: dict[str, Any] | None = None  # columns shown after them
     warnings: Sequence[str] = ()
 
-    @property
-    def weights(self) -> Array:
-        return _weights(self.scores)
 
-
-def _weights(scores: Array) -> Array:
-    likelihoods = np.exp((scores.min() - scores) / 2)
-    return likelihoods / likelihoods.sum()
+Criterion = Callable[[Any, Eligibility], Ranking]
 
 
 def _of_fits(fits: Sequence[Fit], name: str, scores: list[float]) -> Ranking:
     name = f"q{name}" if fits[0].c_hat > 1 else name
-    return Ranking(name, np.array(scores), {"loglik": [fit.loglik for fit in fits], name: scores})
+    columns = {"loglik": [fit.loglik for fit in fits], name: scores}
+    return Ranking(name, np.array(scores), columns, warnings=_random_effects_warning(fits))
 
 
-def _aicc(fits: Sequence[Fit]) -> Ranking:
+def _random_effects_warning(fits: Sequence[Fit]) -> list[str]:
+    with_effects = [fit.name for fit in fits if fit.bound.effects.size]
+    if not with_effects or len(fits) == 1:
+        return []
+    return [
+        f"The random effects of {listing(with_effects)} are integrated out of the likelihood, by "
+        "Laplace's method. MARK's AICc for random effects is at their shrunken values, and can "
+        "rank such a model well above where it stands here."
+    ]
+
+
+def _aicc(fits: Sequence[Fit], _: Eligibility) -> Ranking:
     if all(math.isinf(fit.aicc) for fit in fits):
         raise ModelError("There are too few data for AICc with this many parameters.")
     return _of_fits(fits, "aicc", [fit.qaicc for fit in fits])
 
 
-def _bic(fits: Sequence[Fit]) -> Ranking:
+def _bic(fits: Sequence[Fit], _: Eligibility) -> Ranking:
     return _of_fits(fits, "bic", [fit.bic + 2 * fit.loglik * (1 - 1 / fit.c_hat) for fit in fits])
 
 
-def _dic(name: str) -> Callable[[Sequence[Posterior]], Ranking]:
-    def rank(posteriors: Sequence[Posterior]) -> Ranking:
+def _dic(name: str) -> Criterion:
+    """The criterion `dic`, whose penalty is pD, or `dic_pv`, whose penalty is pv."""
+
+    def rank(posteriors: Sequence[Posterior], _: Eligibility) -> Ranking:
         columns = {
             key: [getattr(p, key) for p in posteriors] for key in ("pd", "dic", "pv", "dic_pv")
         }
@@ -56,23 +71,23 @@ def _dic(name: str) -> Callable[[Sequence[Posterior]], Ranking]:
                 "Models with a random walk or growth cannot be ranked. Sample the largest, and "
                 "judge each term by its interval."
             )
-        return Ranking(name, np.array(columns[name]), columns)
+        notes = [f"{p.name}: {note}" for p in posteriors for note in p.pd_notes if name == "dic"]
+        return Ranking(name, np.array(columns[name]), columns, warnings=notes)
 
     return rank
 
 
-def _predictive(name: str) -> Callable[[Sequence[Posterior]], Ranking]:
-    def rank(posteriors: Sequence[Posterior]) -> Ranking:
-        bindings = [posterior._binding for posterior in posteriors]
-        for binding in bindings:
-            for variable in binding.used_variables:
-                bindings[0].variables.borrow(variable, binding.variables)
-        rows = bindings[0].pooled(v for binding in bindings for v in binding.used_variables)
+def _predictive(name: str) -> Criterion:
+    """The criterion `waic` or `loo`, with the SE of each model's difference from the best."""
+
+    def rank(posteriors: Sequence[Posterior], eligibility: Eligibility) -> Ranking:
+        bounds = [posterior.bound for posterior in posteriors]
         points = (
-            predictive.pointwise(p._binding, p._chains.coefficients, rows) for p in posteriors
+            predictive.pointwise(p.bound.pointwise(bounds), p.chains.coefficients)
+            for p in posteriors
         )
         scores: list[predictive.Score] = list(map(getattr(predictive, name), points))
-        best = min(scores, key=lambda score: score.total)
+        best = scores[eligibility.best(np.array([score.total for score in scores]))]
         columns = {
             f"p_{name}": [s.counts @ s.penalty for s in scores],
             name: [s.total for s in scores],
@@ -94,14 +109,18 @@ def _predictive(name: str) -> Callable[[Sequence[Posterior]], Ranking]:
     return rank
 
 
-def _bayes(posteriors: Sequence[Posterior]) -> Ranking:
-    """With equal prior probabilities, the weights are the models' posterior probabilities."""
-    logs, errors = np.array([posterior._marginal for posterior in posteriors]).T
-    weights, best = _weights(-2 * logs), logs.argmax()
-    slopes = np.diag(weights) - np.outer(weights, weights)
+def _bayes(posteriors: Sequence[Posterior], eligibility: Eligibility) -> Ranking:
+    """Rank by marginal likelihood, with Bayes factors against the best model.
+
+    The weights are the posterior probabilities of models that were equally likely beforehand. Monte
+    Carlo errors are carried over from the log marginal likelihoods by the delta method.
+    """
+    logs, errors = np.array([posterior.log_marginal for posterior in posteriors]).T
+    weights, best = eligibility.weights(-2 * logs), eligibility.best(-2 * logs)
+    jacobian = np.diag(weights) - np.outer(weights, weights)
     factors = np.exp(logs - logs[best])
     after = {
-        "weight_se": np.sqrt(slopes**2 @ errors**2),
+        "weight_se": np.sqrt(jacobian**2 @ errors**2),
         "bayes_factor": factors,
         "bayes_factor_se": factors
         * np.hypot(errors, errors[best])
@@ -110,8 +129,8 @@ def _bayes(posteriors: Sequence[Posterior]) -> Ranking:
     return Ranking("bayes", -2 * logs, {"log_marginal": logs, "log_marginal_se": errors}, after)
 
 
-OF_FITS: dict[str, Callable[[Any], Ranking]] = {"aicc": _aicc, "bic": _bic}
-OF_POSTERIORS: dict[str, Callable[[Any], Ranking]] = {
+OF_FITS: dict[str, Criterion] = {"aicc": _aicc, "bic": _bic}
+OF_POSTERIORS: dict[str, Criterion] = {
     "dic": _dic("dic"),
     "dic_pv": _dic("dic_pv"),
     "waic": _predictive("waic"),

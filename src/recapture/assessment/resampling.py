@@ -1,42 +1,37 @@
-"""Discrepancies of data simulated from a fit or a posterior."""
+"""The simulations behind `check`: parametric bootstrap and posterior predictive replicates.
 
-from collections.abc import Callable, Sequence
+Replicates are made in batches, which `jobs` may share among processes. Each batch has its own
+random stream, so results do not depend on how the work is shared.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from recapture import jobs
-from recapture.arrays import Array
-from recapture.assessment.expectation import Tally, joined
-from recapture.assessment.strata import Strata
-from recapture.engine.simulation import Simulated
+from recapture.backend import jobs
+from recapture.core.bound_model import LikelihoodModel
+from recapture.core.discrepancy import Discrepancy, Replicate, Statistics
 from recapture.errors import ModelError
-from recapture.inference.coordinates import coordinates_for
-from recapture.inference.determination import Maximum
-from recapture.inference.search import Climber
+from recapture.inference.identifiability.status import Maximum
+from recapture.inference.mle.coordinates import coordinates_for
+from recapture.inference.mle.fit import Fit
+from recapture.inference.mle.optimiser import Optimiser
+from recapture.support.arrays import Array
 
-Members = Sequence[tuple[Array, Array]]
-_BATCH, _MOST_REPLICATES = 100, 1_000_000
-_PENALTY = 1e-4  # It leaves a deviance within about 0.01 of its least, even on a boundary.
+_MOST_REPLICATES = 1_000_000
+_PENALTY = 1e-4  # Penalised refits end within about 0.01 of the least deviance, even on a boundary.
 
 
-def check_replicates(replicates: int, seed: int | None, least: int) -> None:
+def validate_replicates(replicates: int, seed: int | None, least: int) -> None:
+    """Refuse a number of replicates that is out of range, or a seed that is not a whole number."""
     if not isinstance(replicates, int | np.integer) or not least <= replicates <= _MOST_REPLICATES:
         raise ModelError(
             f"There can be {least} to {_MOST_REPLICATES:,} replicates, not {replicates}."
         )
     if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
         raise ModelError(f"The seed must be a whole number, 0 or more, not {seed}.")
-
-
-def _batch_size(strata: Strata, coefficients: Array) -> int:
-    """Replicates share their set-up where they mostly repeat each other's histories."""
-    replicator, binding = strata.replicator, strata.binding
-    if binding.rows.size > 500:
-        return 1
-    trial = replicator.rows(replicator.as_many(coefficients, np.random.default_rng(0), _BATCH))
-    return _BATCH if trial.size <= 3 * binding.rows.size + 32 else 1
 
 
 def _in_batches(
@@ -47,61 +42,53 @@ def _in_batches(
     size: int,
     executor: Any,
 ) -> Array:
-    """Each batch has a random stream of its own, so results do not depend on how work is shared."""
+    """Run `total` replicates in batches of `size`, and join their rows in order."""
     batches = [range(start, min(start + size, total)) for start in range(0, total, size)]
-    found = jobs.in_order(task, prepare, arguments, batches, executor, list(map(len, batches)))
-    return np.concatenate(found)
+    results = jobs.in_order(task, prepare, arguments, batches, executor, list(map(len, batches)))
+    return np.concatenate(results)
 
 
 def bootstrap(
-    strata: Strata, members: Members, maximum: Maximum, replicates: int, seed: int, executor: Any
+    discrepancy: Discrepancy, fit: Fit, replicates: int, seed: int, executor: Any
 ) -> Array:
-    """Replicate x statistic, each after a refit. NaN where the refit failed."""
-    size = _batch_size(strata, maximum.coefficients)
-    arguments = strata, members, maximum, seed
-    return _in_batches("Bootstrap", _refitting, arguments, replicates, size, executor)
+    """The statistics (replicate x statistic) of data simulated from a fit and then refitted.
+
+    A row is NaN if its refit failed.
+    """
+    size = discrepancy.batch_size(fit.maximum.coefficients)
+    arguments = discrepancy, fit.bound, fit.maximum, seed
+    return _in_batches("Bootstrap", _prepare_refits, arguments, replicates, size, executor)
 
 
-def _refitting(
-    strata: Strata, members: Members, maximum: Maximum, seed: int
+def _prepare_refits(
+    discrepancy: Discrepancy, bound: LikelihoodModel, maximum: Maximum, seed: int
 ) -> Callable[[range], Array]:
-    binding, replicator = strata.binding, strata.replicator
-    space = replace(coordinates_for(binding), origin=maximum.interior)
+    """A function that simulates a batch of replicates, and refits each from the data's maximum."""
+    space = replace(coordinates_for(bound), origin=maximum.interior)
+
+    def statistics(replicate: Replicate) -> Statistics:
+        optimiser = Optimiser.on(replicate.likelihood, space)
+        point = optimiser.climb(optimiser.at(maximum.interior), _PENALTY)
+        is_fitted = optimiser.is_level(point, _PENALTY)
+        return replicate.statistics(point.coefficients) if is_fitted else (np.nan, np.nan)
 
     def refitted(batch: range) -> Array:
-        generator, found = (
-            np.random.default_rng([seed, batch.start]),
-            np.full((len(batch), 2), np.nan),
-        )
-        simulated = replicator.as_many(maximum.coefficients, generator, len(batch))
-        tally, rows = Tally(strata, simulated, members), replicator.rows(simulated)
-        likelihood = binding.likelihood_of(rows)
-        for replicate in range(len(batch)):
-            counts = rows.counts_from(simulated.data.counts * (simulated.replicate == replicate))
-            climber = Climber.on(likelihood.with_counts(counts), space)
-            top = climber.climb(climber.at(maximum.interior), _PENALTY)
-            if climber.is_level(top, _PENALTY):
-                found[replicate] = tally.discrepancies(top.coefficients, replicate)
-        return found
+        generator = np.random.default_rng([seed, batch.start])
+        replicates = discrepancy.replicates(maximum.coefficients, generator, len(batch))
+        return np.array(list(map(statistics, replicates)))
 
     return refitted
 
 
-def predictive(strata: Strata, members: Members, draws: Array, seed: int, executor: Any) -> Array:
-    """Replicate x statistic, each simulated from a posterior draw and measured against it."""
-    task, arguments = "Posterior predictive check", (strata, members, draws, seed)
-    return _in_batches(
-        task, _predicting, arguments, len(draws), _batch_size(strata, draws[0]), executor
+def predictive(discrepancy: Discrepancy, draws: Array, seed: int, executor: Any) -> Array:
+    """The statistics (draw x statistic) of a replicate from each posterior draw, at that draw."""
+    task, arguments = "Posterior predictive check", (discrepancy, draws, seed)
+    size = discrepancy.batch_size(draws[0])
+    return _in_batches(task, _prepare_draws, arguments, len(draws), size, executor)
+
+
+def _prepare_draws(discrepancy: Discrepancy, draws: Array, seed: int) -> Callable[[range], Array]:
+    """A function that simulates and measures a replicate for each of a batch of draws."""
+    return lambda batch: discrepancy.of_replicates(
+        draws[batch.start : batch.stop], np.random.default_rng([seed, batch.start])
     )
-
-
-def _predicting(
-    strata: Strata, members: Members, draws: Array, seed: int
-) -> Callable[[range], Array]:
-    def predicted(batch: range) -> Array:
-        generator = np.random.default_rng([seed, batch.start])
-        parts: list[Simulated] = [strata.replicator.as_many(draws[i], generator) for i in batch]
-        tally = Tally(strata, joined(parts), members)
-        return np.array([tally.discrepancies(draws[i], own) for own, i in enumerate(batch)])
-
-    return predicted

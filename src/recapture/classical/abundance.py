@@ -1,20 +1,31 @@
-"""Abundance of a closed population in closed form."""
+"""The Petersen, Chapman, Schnabel and moment estimates of a closed population's size.
+
+With n1 animals marked, n2 caught later and m of those marked (Seber 1982):
+
+    Petersen: N = n1 n2 / m
+    Chapman:  N = (n1 + 1)(n2 + 1) / (m + 1) - 1
+
+Schnabel (1938) extends this to several samples: N = sum(n M) / sum(m), where M animals are marked
+before a sample of n. The moment estimates are for partial stratification (Premarathna et al.
+2018). All allow for losses on capture.
+"""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from recapture.arrays import Array
-from recapture.classical.size_rows import Row, size_row
-from recapture.data.histories import UNCLASSIFIED, Histories
+from recapture.classical.size_rows import SizeRow, size_row
+from recapture.classical.status import with_status
+from recapture.data.histories import Histories
+from recapture.support.arrays import Array
 
 _row = partial(size_row, is_first_order=True)
 _STEP = 1e-30  # of complex-step differentiation
 
 
-def two_sample(data: Histories, critical: float) -> Iterator[Row]:
-    """Petersen and Chapman (Seber 1982), with every later occasion pooled as the second sample."""
+def two_sample(data: Histories, critical: float) -> Iterator[SizeRow]:
+    """Petersen's and Chapman's estimates, with all later occasions pooled as the second sample."""
     early, late = data.caught[:, 0], data.caught[:, 1:].any(axis=1)
     lost = data.counts @ data.lost[:, 0]  # These are known, and took no part in the second sample.
     marked, caught = data.counts @ early - lost, data.counts @ late
@@ -29,8 +40,8 @@ def two_sample(data: Histories, critical: float) -> Iterator[Row]:
         yield _row("Chapman", critical, lost + product / (both + 1) - 1, variance, data.animals)
 
 
-def schnabel(data: Histories, critical: float) -> Iterator[Row]:
-    """Schnabel (1938): recaptures are Poisson, with mean the catch times the share marked."""
+def schnabel(data: Histories, critical: float) -> Iterator[SizeRow]:
+    """Schnabel's estimate: recaptures are Poisson, with mean the catch times the share marked."""
     from scipy.optimize import brentq
 
     def before(events: Array) -> Array:
@@ -42,22 +53,26 @@ def schnabel(data: Histories, critical: float) -> Iterator[Row]:
     if recaptures <= 0:
         return
     lost, exposure = lost[exposure > 0], exposure[exposure > 0]
-    plain = exposure.sum() / recaptures
+    without_losses = exposure.sum() / recaptures
     estimate = brentq(
         lambda size: (exposure / (size - lost)).sum() - recaptures,
         lost.max() + 1e-9,
-        lost.max() + 2 * plain,
+        lost.max() + 2 * without_losses,
     )
     variance = recaptures / (exposure / (estimate - lost) ** 2).sum() ** 2
-    yield _row("Schnabel", critical, estimate, variance, known=0)
+    yield with_status(_row("Schnabel", critical, estimate, variance, known=0), least=data.animals)
 
 
-def moments(data: Histories, critical: float) -> Iterator[Row]:
-    """The moment estimates of two-sample partial stratification (Premarathna et al. 2018, B.3)."""
+def moments(data: Histories, critical: float) -> Iterator[SizeRow]:
+    """The moment estimates of two-sample partial stratification (Premarathna et al. 2018, B.3).
+
+    They are of N and of each category's total, with variances by the delta method.
+    """
     if data.occasions != 2 or not data.categories:
         return
     letters = data.symbols.max(axis=1)
-    kinds = [letters == symbol for symbol in (*map(ord, data.categories), UNCLASSIFIED)]
+    kinds = [letters == ord(category) for category in data.categories]
+    kinds.append(data.is_undetermined.any(axis=1))
     early, late, lost = data.caught[:, 0], data.caught[:, 1], data.lost[:, 0]
     fates = (early & late, early & ~late & ~lost, lost, ~early)
     counts = np.array([[data.counts @ (kind & fate) for kind in kinds] for fate in fates])
@@ -65,12 +80,13 @@ def moments(data: Histories, critical: float) -> Iterator[Row]:
         return
     sizes = _moment_sizes(counts)
     steps = np.eye(counts.size).reshape(-1, *counts.shape)
-    slopes = np.array([_moment_sizes(counts + 1j * _STEP * step).imag / _STEP for step in steps])
+    gradients = np.array([_moment_sizes(counts + 1j * _STEP * step).imag / _STEP for step in steps])
     # Poisson counts would add the variance of the population's own size, which is fixed.
-    variances = counts.ravel() @ slopes**2 - sizes
+    variances = counts.ravel() @ gradients**2 - sizes
     yield _row("moments", critical, sizes[0], variances[0], data.animals)
-    for category, size, variance in zip(data.categories, sizes[1:], variances[1:], strict=True):
-        yield _row("moments", critical, size, variance, known=0, category=category)
+    for position, category in enumerate(data.categories, 1):
+        row = _row("moments", critical, sizes[position], variances[position], 0, category=category)
+        yield with_status(row, least=counts[:, position - 1].sum())
 
 
 def _moment_sizes(counts: Array) -> Array:

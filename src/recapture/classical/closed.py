@@ -1,4 +1,4 @@
-"""Which estimates of a closed population each group's data allow."""
+"""Choosing the estimators of a closed population's size that each group's data allow."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,15 +9,16 @@ from recapture.classical.abundance import schnabel, two_sample
 from recapture.classical.frequencies import capture_frequencies, chao, jackknife
 from recapture.classical.loglinear import log_linear
 from recapture.classical.removal import zippin
-from recapture.classical.size_rows import Row
+from recapture.classical.size_rows import SizeRow
 from recapture.data.histories import GROUP, UNSAMPLED, Histories
 
 
-def closed_population(data: Histories, critical: float) -> Iterator[Row]:
-    for group, own in data.by_group():
+def closed_population(data: Histories, critical: float) -> Iterator[SizeRow]:
+    """Each group's estimates of N: Zippin's for a removal study, or else those from recaptures."""
+    for group, part in data.by_group():
         # In a study with recaptures, a group that released animals may have none by chance.
-        is_removal = not _has_recaptures(own if own.removed.all() else data)
-        sampled = _sampled_occasions(own)
+        is_removal = not _has_recaptures(part if part.removed.all() else data)
+        sampled = _sampled_occasions(part)
         if sampled.occasions > 1:
             for row in (zippin if is_removal else _from_marks)(sampled, critical):
                 yield row | ({GROUP: group} if group else {})
@@ -28,6 +29,7 @@ def _has_recaptures(data: Histories) -> bool:
 
 
 def _sampled_occasions(data: Histories) -> Histories:
+    """One group's histories, without the occasions on which it was not sampled."""
     dots, has_catch = data.symbols == UNSAMPLED, data.caught.any(axis=0)
     # In a closed population an animal is at risk before its first capture too.
     if (rows := (dots & has_catch).any(axis=1)).any():
@@ -40,7 +42,8 @@ def _sampled_occasions(data: Histories) -> Histories:
     return replace(data, symbols=data.symbols[:, kept], intervals=np.ones(kept.sum() - 1))
 
 
-def _from_marks(data: Histories, critical: float) -> Iterator[Row]:
+def _from_marks(data: Histories, critical: float) -> Iterator[SizeRow]:
+    """The estimates from recaptures. Those after Schnabel's cannot allow for losses on capture."""
     if data.occasions == 2:
         yield from two_sample(data, critical)
     yield from schnabel(data, critical)

@@ -1,8 +1,9 @@
 """Poisson regression on every observable history, without listing the 2^t of them.
 
-A history's log mean is a term for how many times it was caught, plus an effect for each of those
-occasions. Summed over the histories with k captures, the effects give the k-th elementary
-symmetric polynomial of their exponentials.
+This fits the models of `loglinear`. A history's log mean is a term for how many times it was
+caught, plus an effect for each of those occasions. Summed over the histories with k captures, the
+effects give the k-th elementary symmetric polynomial of their exponentials. The likelihood is
+maximised by Newton's method, with an active set for coefficients that cannot be negative.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from recapture.arrays import Array
+from recapture.support.arrays import Array
 
 _MOST_STEPS, _MOST_HALVINGS = 500, 50
 _SETTLED = 1e-7  # a relative change in log means
@@ -20,7 +21,10 @@ _SINGULAR = 1e12  # a variance inflation factor
 
 @dataclass(frozen=True)
 class Regression:
-    """Coefficients are the occasions' effects, if any, and then those of the design."""
+    """A log-linear model and its data.
+
+    Its coefficients are the occasions' effects, if any, and then those of `design`.
+    """
 
     frequencies: Array  # animals caught once, twice, ...
     catches: Array  # on each occasion; empty if occasions have no effects
@@ -29,15 +33,18 @@ class Regression:
 
     @property
     def statistics(self) -> Array:
+        """The sufficient statistics, one for each coefficient."""
         return np.append(self.catches, self.frequencies @ self.design)
 
     def terms(self, coefficients: Array) -> tuple[Array, Array]:
-        """Of the log mean: for each occasion, and for each number of captures."""
+        """The two parts of the log mean: by occasion, and by number of captures."""
         effects, rest = np.split(coefficients, [len(self.catches)])
         return effects, self.design @ rest
 
 
 class Solution(NamedTuple):
+    """A log-linear model's maximum. The intercept is the log of the number never caught."""
+
     coefficients: Array
     intercept: float
     intercept_variance: float
@@ -46,7 +53,7 @@ class Solution(NamedTuple):
 
 
 class _Point:
-    """The model at some coefficients."""
+    """The model's expected frequencies and log-likelihood at some coefficients."""
 
     def __init__(self, model: Regression, coefficients: Array) -> None:
         self.model, self.coefficients = model, coefficients
@@ -67,17 +74,20 @@ class _Point:
         for time in reversed(range(occasions)):
             before, now = self._polynomials[time : time + 2, : time + 2]
             totals[time] = totals[occasions]
-            own = totals[time:, : time + 1]
-            caught = own * np.exp(self._effects[time] + before[:-1] - now[1:])
+            active = totals[time:, : time + 1]
+            caught = active * np.exp(self._effects[time] + before[:-1] - now[1:])
             information[time, time:] = information[time:, time] = caught.sum(axis=1)
-            own *= np.exp(before[1:] - now[1:])
-            own[0] = 0  # This occasion's column counts only those caught on it.
-            own[:, :-1] += caught[:, 1:]
+            active *= np.exp(before[1:] - now[1:])
+            active[0] = 0  # This occasion's column counts only those caught on it.
+            active[:, :-1] += caught[:, 1:]
         return self.model.statistics - information[occasions], information
 
 
 def _log_symmetric_polynomials(effects: Array) -> Array:
-    """Row j, column k: the polynomial of degree k in the first j occasions."""
+    """Logs of the elementary symmetric polynomials of `exp(effects)`.
+
+    Row j, column k is that of degree k in the first j occasions.
+    """
     table = np.full((len(effects) + 1,) * 2, -np.inf)
     table[:, 0] = 0
     for time, effect in enumerate(effects):
@@ -91,7 +101,10 @@ def _log_binomials(occasions: int) -> Array:
 
 
 def maximise(model: Regression, start: Array) -> Solution | None:
-    """Newton's method, freeing one bounded coefficient at a time. None if there is no maximum."""
+    """Fit by Newton's method, or give None if there is no maximum.
+
+    Bounded coefficients start at 0, and are freed one at a time.
+    """
     point, intercept = _Point(model, start), len(model.catches)
     is_bounded = np.arange(len(start)) >= len(start) - model.bounded
     is_free = ~is_bounded
@@ -102,20 +115,23 @@ def maximise(model: Regression, start: Array) -> Solution | None:
             return None
         step = covariance @ score
         if not _is_settled(point, step):
-            point = _advanced(point, step, is_bounded)
+            point = _line_search(point, step, is_bounded)
             is_free = ~is_bounded | (point.coefficients > 0)
             continue
         # What the score would be once the free coefficients had taken that last step.
         pull = (score - information @ step) / np.sqrt(np.diag(information) + 1) * ~is_free
         if pull.max() < _SETTLED:
-            found, variance = point.coefficients + step, covariance[intercept, intercept]
-            return Solution(found, found[intercept], variance, point.loglik, int(is_free.sum()))
+            best, variance = point.coefficients + step, covariance[intercept, intercept]
+            return Solution(best, best[intercept], variance, point.loglik, int(is_free.sum()))
         is_free[pull.argmax()] = True
     return None
 
 
 def _inverse(information: Array, is_free: Array) -> Array | None:
-    """Of the free block. It turns singular as coefficients run off towards infinity."""
+    """The inverse of the free coefficients' information, padded with zeros; None if singular.
+
+    It turns singular as coefficients run off towards infinity.
+    """
     block = np.ix_(is_free, is_free)
     roots = np.sqrt(np.diag(information)[is_free])
     if roots.min() < 1 / _SINGULAR:
@@ -133,13 +149,16 @@ def _inverse(information: Array, is_free: Array) -> Array | None:
 
 
 def _is_settled(point: _Point, step: Array) -> bool:
-    """By the step and not the likelihood, which also levels off where there is no maximum."""
-    change, size = (np.concatenate(point.model.terms(own)) for own in (step, point.coefficients))
+    """Whether the Newton step is negligible.
+
+    The likelihood is no test of convergence, as it also levels off where there is no maximum.
+    """
+    change, size = (np.concatenate(point.model.terms(x)) for x in (step, point.coefficients))
     return bool((np.abs(change) < _SETTLED * (1 + np.abs(size))).all())
 
 
-def _advanced(point: _Point, step: Array, is_bounded: Array) -> _Point:
-    """As far along the step as the bounds allow and the likelihood does not fall."""
+def _line_search(point: _Point, step: Array, is_bounded: Array) -> _Point:
+    """Move as far along the step as the bounds allow, halving it while the likelihood falls."""
     room = np.full(len(step), np.inf)
     falling = is_bounded & (step < 0)
     room[falling] = -point.coefficients[falling] / step[falling]

@@ -1,4 +1,12 @@
-"""Log-linear models of a closed population (Cormack 1989; Rivest and Baillargeon 2007)."""
+"""Log-linear models of a closed population (Cormack 1989; Rivest and Baillargeon 2007).
+
+The count of each observable history is Poisson, with
+
+    log mean = intercept + an effect for each capture + heterogeneity(times caught)
+
+so N is the number caught plus exp(intercept). The effect is the same on all occasions in M0 and
+Mh, and differs in Mt and Mth. Heterogeneity takes Chao's, the Poisson2 or Darroch's form.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,17 +14,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln, logit, xlogy
 
-from recapture.arrays import Array
 from recapture.classical.frequencies import capture_frequencies
 from recapture.classical.history_regression import Regression, Solution, maximise
-from recapture.classical.size_rows import Row, size_row
+from recapture.classical.size_rows import SizeRow, size_row
 from recapture.data.histories import Histories
+from recapture.support.arrays import Array
 
 _MOST_DOUBLINGS = 400  # More would overflow when squared.
 
 
-def log_linear(data: Histories, critical: float) -> Iterator[Row]:
-    """Each model that the data identify, with the deviance and AIC of the full table."""
+def log_linear(data: Histories, critical: float) -> Iterator[SizeRow]:
+    """N under each model that the data identify, with the deviance and AIC of the full table."""
     cells = np.bincount(data.patterns, data.counts)
     saturated = (xlogy(cells, cells) - cells).sum()
     factorials = gammaln(cells + 1).sum()
@@ -39,6 +47,7 @@ def log_linear(data: Histories, critical: float) -> Iterator[Row]:
 
 
 def _solutions(data: Histories, by_time: bool) -> Iterator[tuple[str, Solution | None]]:
+    """Fit M0 and each Mh, or `by_time` Mt and each Mth. A model with no maximum gives None."""
     plain, start = _equal_catchability(data, by_time)
     solution = maximise(plain, start)
     yield "Mt" if by_time else "M0", solution
@@ -55,7 +64,7 @@ def _solutions(data: Histories, by_time: bool) -> Iterator[tuple[str, Solution |
 
 
 def _equal_catchability(data: Histories, by_time: bool) -> tuple[Regression, Array]:
-    """Mt or M0, with coefficients to start from."""
+    """The model M0, or `by_time` Mt, with coefficients to start from."""
     catches, frequencies = data.counts @ data.caught, capture_frequencies(data)
     guess = 1.5 * data.animals
     chances = (
@@ -70,7 +79,10 @@ def _equal_catchability(data: Histories, by_time: bool) -> tuple[Regression, Arr
 
 
 def _heterogeneity(frequencies: Array) -> dict[str, Array]:
-    """Each model's columns, by times caught. All would be 0 for an animal never caught."""
+    """The columns that each form of heterogeneity adds, with a row for each number of captures.
+
+    All would be 0 for an animal never caught.
+    """
     times = np.arange(1.0, len(frequencies) + 1)[:, None]
     # Any mixture of animals makes the log count convex in the times caught, so Chao's model may
     # bend upwards at each. A bend beyond the most times observed could only be downwards.

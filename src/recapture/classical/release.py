@@ -1,17 +1,22 @@
-"""Tables of the closed forms for releases and recaptures."""
+"""Tables of the Cormack-Jolly-Seber and Manly-Parr estimates, for releases and recaptures.
+
+The former come from `survival`. Manly-Parr estimates detection among the animals known to have
+passed a site, being caught both before and after it: p = g / (g + z), where g were detected there
+and z were missed.
+"""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from recapture.classical.passage import Passage, ratio
-from recapture.classical.survival import DETECTION, PRODUCT, SURVIVAL, Cell, ClosedCJS
+from recapture.classical.passage import ReleaseCounts, ratio
+from recapture.classical.size_rows import SizeRow
+from recapture.classical.status import with_status
+from recapture.classical.survival import DETECTION, PRODUCT, SURVIVAL, Cell, ClosedFormCJS
 from recapture.data.histories import GROUP, Histories
 
-Row = dict[str, Any]
-ABOVE_ONE = (
+ABOVE_ONE_WARNING = (
     "A closed-form survival above 1 is sampling error: more animals are estimated at the end of "
     "the reach or interval than at its start. It means that survival is near 1 and imprecise. Its "
     "neighbours err the other way, so their product is sounder; a fitted model keeps every "
@@ -19,8 +24,11 @@ ABOVE_ONE = (
 )
 
 
-def keys_of(cell: Cell, group: str, family: str) -> Row:
-    """`cjs` numbers occasions from 1, and calls survival phi."""
+def keys_of(cell: Cell, group: str, family: str) -> SizeRow:
+    """The parameter, group and time that label an estimate's row.
+
+    `release` counts the release as site 0. `cjs` numbers occasions from 1, and calls survival phi.
+    """
     name, time = cell
     if family == "cjs":
         name = {SURVIVAL: "phi", PRODUCT: "phi*p"}.get(name, name)
@@ -30,19 +38,26 @@ def keys_of(cell: Cell, group: str, family: str) -> Row:
     )
 
 
-def _row(method: str, keys: Row, estimate: float, se: float, ends: tuple[float, float]) -> Row:
-    status = "undefined" if np.isnan(estimate) else "above 1" if estimate > 1 + 1e-12 else "ok"
+def _row(
+    method: str,
+    keys: SizeRow,
+    estimate: float,
+    se: float,
+    ends: tuple[float, float],
+    profiled: bool = False,
+) -> SizeRow:
     figures = dict(
         zip(("estimate", "se", "lower", "upper"), map(float, (estimate, se, *ends)), strict=True)
     )
-    return {"method": method} | keys | figures | {"status": status}
+    return with_status({"method": method} | keys | figures, most=1, profiled=profiled)
 
 
 def cormack_jolly_seber(
     data: Histories, family: str, critical: float, profile: bool
-) -> Iterator[Row]:
-    for group, own in data.by_group():
-        closed = ClosedCJS(own)
+) -> Iterator[SizeRow]:
+    """Each group's CJS estimates, with Wald intervals, or with `profile` likelihood intervals."""
+    for group, part in data.by_group():
+        closed = ClosedFormCJS(part)
         errors = np.sqrt(np.diag(closed.covariance))
         for row, (cell, value, se) in enumerate(
             zip(closed.cells, closed.estimates, errors, strict=True)
@@ -50,31 +65,40 @@ def cormack_jolly_seber(
             ends = max(value - critical * se, 0), value + critical * se
             if profile:
                 (ends,) = closed.profile(row, np.array([critical**2]))
-            yield _row("CJS", keys_of(cell, group, family), value, se, ends)
+            keys = keys_of(cell, group, family)
+            if cell.time and cell.parameter == SURVIVAL and (data.intervals != 1).any():
+                keys["interval"] = float(data.intervals[cell.time - 1])
+            yield _row("CJS", keys, value, se, ends, profile)
 
 
-def manly_parr(data: Histories, family: str, critical: float) -> Iterator[Row]:
-    """Detection among the animals known to have passed; adjusted, it allows for those removed."""
+def manly_parr(data: Histories, family: str, critical: float) -> Iterator[SizeRow]:
+    """Each group's Manly-Parr estimates of detection, with Wald intervals on the logit scale.
+
+    If animals were removed, adjusted estimates follow. They scale down those missed by the share
+    removed, since a removed animal cannot be seen later.
+    """
     methods = {"Manly-Parr": False} | ({"Manly-Parr adjusted": True} if data.removed.any() else {})
     for method, is_adjusted in methods.items():
-        for group, own in data.by_group():
-            counts = Passage.of(own)
+        for group, part in data.by_group():
+            counts = ReleaseCounts.of(part)
             kept = 1 - np.nan_to_num(counts.removal_shares) * is_adjusted
             values = ratio(counts.passed, counts.passed + kept * counts.missed)
-            # Of the log odds: 1/g + 1/z, less what was removed, since that share is estimated too.
+            # Where none of those detected is seen again, as if all were removed, 0 is no estimate.
+            values[(counts.passed == 0) & (counts.recaptured > 0)] = np.nan
+            # The logit's variance is 1/g + 1/z, less a term for estimating the share removed.
             removal = ratio(1 - kept, kept * counts.recaptured) if is_adjusted else 0
-            spread = np.sqrt(ratio(1.0, counts.passed) + ratio(1.0, counts.missed) - removal)
-            for time in range(int(own.first.min()) + 1, own.occasions - 1):
+            logit_se = np.sqrt(ratio(1.0, counts.passed) + ratio(1.0, counts.missed) - removal)
+            for time in range(int(part.first.min()) + 1, part.occasions - 1):
                 value, odds = values[time], ratio(values[time], 1 - values[time])
                 low, high = (
-                    1 / (1 + np.exp(side * critical * spread[time]) / odds) if odds else np.nan
+                    1 / (1 + np.exp(side * critical * logit_se[time]) / odds) if odds else np.nan
                     for side in (1, -1)
                 )
                 row = _row(
                     method,
                     keys_of(Cell(DETECTION, time), group, family),
                     value,
-                    value * (1 - value) * spread[time],
+                    value * (1 - value) * logit_se[time],
                     (low, high),
                 )
                 yield row | {
@@ -85,10 +109,10 @@ def manly_parr(data: Histories, family: str, critical: float) -> Iterator[Row]:
 
 
 def covariance_table(data: Histories, family: str, correlation: bool) -> pd.DataFrame:
-    """A square block for each group, stacked."""
+    """The covariance or correlation matrix of each group's CJS estimates, stacked."""
     blocks = {}
-    for group, own in data.by_group():
-        closed = ClosedCJS(own)
+    for group, part in data.by_group():
+        closed = ClosedFormCJS(part)
         keys = (keys_of(cell, "", family) for cell in closed.cells)
         names = [
             f"{k['parameter']}[time={k['time']}]" if "time" in k else k["parameter"] for k in keys

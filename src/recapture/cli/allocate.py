@@ -1,4 +1,4 @@
-"""`recapture plan allocate`."""
+"""`recapture plan allocate`: the best division of effort in a partly stratified study."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ import typer
 from recapture.cli.console import print_json, show, warn
 from recapture.cli.options import Json, valued
 from recapture.cli.plotting import PlotFile, check_plot, save_plot
-from recapture.entries import numbers, pairs, words
+from recapture.support.typed_values import number, numbers, pairs, words
 
 
 def allocate(
@@ -42,14 +42,14 @@ def allocate(
     from recapture.planning import allocation
 
     check_plot(plot)
-    shares = pairs("--share", [own for given in share for own in words(given)])
+    shares = pairs("--share", [word for text in share for word in words(text)])
     ratios = pairs("--catchability", catchability)
     result = allocation.allocate(
         abundance=abundance,
-        shares={name: (numbers("--share", own) or [])[0] for name, own in shares.items()},
+        shares={name: number("--share", value) for name, value in shares.items()},
         capture_cost=numbers("--capture-cost", capture_cost) or [],
         classify_cost=numbers("--classify-cost", classify_cost) or [],
-        catchability={name: numbers("--catchability", own) or [] for name, own in ratios.items()},
+        catchability={name: numbers("--catchability", text) or [] for name, text in ratios.items()},
         budget=budget,
         cv=cv,
         fixed_cost=fixed_cost,
@@ -63,5 +63,5 @@ def allocate(
         names = ("se", "cv", "cost", "capture", "classify", "recaptures", "warnings")
         print_json({name: getattr(result, name) for name in names} | tables)
     else:
-        show(result._text(), *map(allocation.sensitivity_text, tables.values()))
+        show(result.as_text(), *map(allocation.sensitivity_text, tables.values()))
     save_plot(plot, "allocation", result)

@@ -1,36 +1,38 @@
-"""`recapture check`."""
+"""`recapture check`: goodness of fit, by contingency tests and by simulation."""
 
 from typing import Annotated
 
 import typer
 
-from recapture.cli import escapement
-from recapture.cli.analysis import Conditional, prepared, results_of
+import recapture
+from recapture.cli.analysis import ConditionalFlag, data_and_models, results_of
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.console import print_json, show, warn
 from recapture.cli.options import (
     DataOptions,
     FamilyName,
-    File,
+    FileArgument,
     Json,
     ModelOptions,
     expands_options,
+    refuse_others,
     valued,
 )
 from recapture.cli.reporting import ReportFiles, check_reports, write_check
-from recapture.cli.sample import Sampling
+from recapture.cli.sample import SamplerOptions
+from recapture.core.registry import family_called
 from recapture.errors import RecaptureError
 
 
 @expands_options
 def check(
-    file: File,
+    file: FileArgument,
     family: FamilyName,
     model: Annotated[str, typer.Argument(metavar="MODEL", help='In quotes: "phi(t) p(.)".')] = "",
     *,
     data_options: DataOptions,
     model_options: ModelOptions,
-    conditional: Conditional = False,
+    conditional: ConditionalFlag = False,
     replicates: Annotated[
         int,
         typer.Option(min=0, help="How many data sets to simulate; 0 for contingency tests alone."),
@@ -46,17 +48,15 @@ def check(
     bayes: Annotated[
         bool, typer.Option("--bayes", help="Check the posterior; a --prior implies it.")
     ] = False,
-    sampling: Sampling,
+    sampling: SamplerOptions,
     scheduler: Scheduler = None,
     reports: ReportFiles = None,
     as_json: Json = False,
 ) -> None:
     """Check goodness of fit: contingency tests, residuals, a simulated test, and c-hat."""
     from recapture.assessment.check import check as check_result
-    from recapture.assessment.contingency import ORIGINS, contingency_tests
-    from recapture.assessment.residuals import expected
-    from recapture.data.checks import partly_sampled
-    from recapture.output.documents import check_document
+    from recapture.assessment.contingency.report import contingency_tests, is_testable
+    from recapture.data.histories import Histories
     from recapture.output.results import table_text
 
     check_reports(reports)
@@ -64,36 +64,29 @@ def check(
         raise RecaptureError(
             "--report needs a model and its replicates, so leave out --replicates 0."
         )
-    if escapement.is_wanted(family):
-        escapement.refuse_others(
-            conditional=conditional, by=by, history=history, tables=show_tables
-        )
-        variant, surveys = (
-            escapement.model_of(model, model_options),
-            escapement.read_season(file, data_options),
-        )
-        (posterior,) = escapement.sampled(surveys, [variant], sampling, None)
-        escapement.check(posterior, max(replicates, 1), as_json, reports)
-        return
-    data, built = prepared(file, family, [model], data_options, model_options, conditional)
-    tests = None
-    is_uncertain = built[0].family == "multistate" and "U" in data.capture_symbols
-    is_countable = built[0].family in ORIGINS and not (is_uncertain or partly_sampled(data).any())
-    if is_countable or not replicates:
-        tests = contingency_tests(data, built[0].family, yates=yates)
-    documents = {"contingency_tests": tests._document()} if tests else {}
-    texts = [tests._text(show_tables)] if tests else []
+    record, tests = family_called(family), None
+    data, built = data_and_models(
+        file, family, [model], data_options, model_options, conditional, False
+    )
+    if not isinstance(data, Histories):
+        refuse_others(data.noun, by=by, history=history, tables=show_tables)
+        replicates = max(replicates, 1)
+    elif not replicates or (record.has_contingency_tests and is_testable(data, record.name)):
+        tests = contingency_tests(data, record.name, yates=yates)
+    documents = {"contingency_tests": tests.document()} if tests else {}
+    texts = [tests.as_text(show_tables)] if tests else []
+    notes = tests.notes if tests else ()
     if not replicates:
         if as_json:
-            print_json(documents | {"warnings": data.notes})
+            print_json(documents | {"warnings": [*data.notes, *notes]})
         else:
             show(*texts)
         return
-    is_bayesian = bayes or sampling.prior
+    is_bayesian = bayes or sampling.prior or not record.can_be_fitted
     (result,) = (
         sampling.run(built, data) if is_bayesian else results_of(lambda: [built[0].fit(data)])
     )
-    tables = {"expected": expected(result, history, by=by or ())} if history else {}
+    tables = {"expected": recapture.expected(result, history, by=by or ())} if history else {}
     seed = result.seed if is_bayesian else sampling.seed
     with connected(scheduler) as executor:
         checked = check_result(
@@ -102,7 +95,9 @@ def check(
     for warning in checked.warnings:
         warn(warning)
     if as_json:
-        print_json(check_document(checked) | documents | tables)
+        document = checked.document()
+        document["warnings"] += notes
+        print_json(document | documents | tables)
     else:
-        show(*texts, checked._text(), *(table_text(*item) for item in tables.items()))
+        show(*texts, checked.as_text(), *(table_text(*item) for item in tables.items()))
     write_check(reports, checked, tables, yates)

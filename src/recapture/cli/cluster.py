@@ -1,4 +1,4 @@
-"""The --scheduler option."""
+"""The --scheduler option, which runs a job on a Dask cluster."""
 
 import logging
 from collections.abc import Iterator
@@ -11,12 +11,12 @@ from recapture.errors import RecaptureError
 
 Scheduler = Annotated[str | None, valued("Run on the Dask cluster with this scheduler.", "ADDRESS")]
 
-_PATIENCE = 10  # seconds
+_TIMEOUT = 10  # seconds
 
 
 @contextmanager
 def connected(address: str | None) -> Iterator[Any]:
-    """A Dask client; or None, for this machine."""
+    """A Dask client connected to the scheduler at `address`; or None, to run on this machine."""
     if address is None:
         yield None
         return
@@ -30,7 +30,7 @@ def connected(address: str | None) -> Iterator[Any]:
         raise RecaptureError("--scheduler takes an address, such as tcp://HOST:8786.")
     with _unlogged():
         try:
-            client = Client(address, timeout=_PATIENCE, set_as_default=False)
+            client = Client(address, timeout=_TIMEOUT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise RecaptureError(f"No Dask scheduler answers at {address} ({error}).") from None
         with client:
@@ -41,7 +41,7 @@ def connected(address: str | None) -> Iterator[Any]:
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """Dask's errors reach us as exceptions. Several of its loggers would add tracebacks."""
+    """Turn logging off. Dask's errors reach us as exceptions; its loggers would add tracebacks."""
     logging.disable(logging.CRITICAL)
     try:
         yield

@@ -1,5 +1,6 @@
-"""The commands, as Typer knows them."""
+"""The Typer application: its list of commands, and the options --version and --plugin."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,14 +11,15 @@ from recapture.cli import (
     check,
     convert,
     describe,
-    escapement,
     fit,
     forecast,
     plan,
     sample,
     simulate,
+    template,
 )
 from recapture.cli.console import show
+from recapture.cli.plugins import load_plugin
 from recapture.cli.workbench import workbench
 
 app = typer.Typer(
@@ -35,7 +37,7 @@ for command in (
     forecast.forecast,
     simulate.simulate,
     convert.convert,
-    escapement.template,
+    template.template,
 ):
     app.command()(command)
 app.command("app")(workbench)
@@ -57,5 +59,16 @@ def _recapture(
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
+    plugin: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            envvar="RECAPTURE_PLUGIN",
+            show_default=False,
+            help="Run a Python file that registers families or components of your own.",
+        ),
+    ] = None,
 ) -> None:
     """Abundance and survival from capture-recapture data."""
+    for path in plugin or ():
+        load_plugin(path)

@@ -1,24 +1,20 @@
-"""`recapture convert`."""
+"""`recapture convert`: writing a data set in another format."""
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
-from recapture.cli import escapement
 from recapture.cli.console import print_json, show
-from recapture.cli.options import DataOptions, File, Json, expands_options
+from recapture.cli.options import DataOptions, FileArgument, Json, expands_options
 from recapture.errors import RecaptureError
-from recapture.files import refuse_to_replace
-
-if TYPE_CHECKING:
-    from recapture.data.histories import Histories
+from recapture.support.files import refuse_to_replace
 
 
 @expands_options
 def convert(
-    file: File,
+    file: FileArgument,
     out: Annotated[
         Path, typer.Argument(metavar="OUT", help="A .csv, .tsv, .xlsx, .inp or SURPH .dat file.")
     ],
@@ -27,24 +23,19 @@ def convert(
     as_json: Json = False,
 ) -> None:
     """Write the histories in another format; or a salmon season as a workbook or a folder."""
-    from recapture.data.surveys.opening import holds_surveys
-
     refuse_to_replace(file, out)
     if data_options.set_aside and os.path.realpath(data_options.set_aside) == os.path.realpath(out):
         raise RecaptureError(f"{out} cannot hold both the histories and the rows set aside.")
-    if holds_surveys(file) and not data_options.sheet:
-        escapement.write(escapement.read_season(file, data_options), out, as_json)
-    else:
-        save(data_options.read(file), out, as_json)
+    save(data_options.read(file), out, as_json)
 
 
-def save(data: "Histories", out: Path, as_json: bool) -> None:
-    from recapture import text
-    from recapture.data.writing import write
-    from recapture.output.description import describe
+def save(data: Any, out: Path, as_json: bool) -> None:
+    """Write a data set to a file, and print what was written."""
+    from recapture.io.writing import write
 
     write(data, out)
+    facts, sentence = data.as_written_to(out)
     if as_json:
-        print_json({"file": str(out)} | describe(data))
+        print_json({"file": str(out)} | facts)
     else:
-        show(f"Wrote {text.count(data.animals)} animals on {data.occasions} occasions to {out}")
+        show(sentence)

@@ -1,33 +1,33 @@
-"""`recapture fit`."""
+"""`recapture fit`: fitting models by maximum likelihood, and comparing them."""
 
 from typing import Annotated
 
 import typer
 
-from recapture.cli.analysis import Conditional, Models, prepared, results_of
+from recapture.cli.analysis import ConditionalFlag, Models, data_and_models, results_of
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.console import warn
 from recapture.cli.options import (
     DataOptions,
     FamilyName,
-    File,
+    FileArgument,
     ModelOptions,
     expands_options,
     valued,
 )
-from recapture.cli.requests import Requests
+from recapture.cli.output_options import OutputOptions
 from recapture.cli.studies import Studies
 
 
 @expands_options
 def fit(
-    file: File,
+    file: FileArgument,
     family: FamilyName,
     models: Models = None,
     *,
     data_options: DataOptions,
     model_options: ModelOptions,
-    conditional: Conditional = False,
+    conditional: ConditionalFlag = False,
     profile: Annotated[
         bool, typer.Option("--profile", help="Profile-likelihood intervals.")
     ] = False,
@@ -43,7 +43,7 @@ def fit(
     starts: Annotated[int | None, valued("How many starting points to search from.", "N")] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the starting points.")] = 0,
     scheduler: Scheduler = None,
-    requests: Requests,
+    requests: OutputOptions,
 ) -> None:
     """Fit models by maximum likelihood. Several are compared."""
     from recapture.assessment.comparison import compare, criterion_called
@@ -53,7 +53,7 @@ def fit(
 
     requests.check()
     criterion = criterion_called(criterion, OF_FITS)
-    data, built = prepared(file, family, models, data_options, model_options, conditional)
+    data, built = data_and_models(file, family, models, data_options, model_options, conditional)
     if studies.is_wanted(family, models, c_hat):
         unused = {
             "test": test,
@@ -70,8 +70,8 @@ def fit(
     with connected(scheduler) as executor:
         fits = results_of(
             lambda: [
-                own.with_c_hat(c_hat)
-                for own in fit_all(built, data, starts=starts, seed=seed, executor=executor)
+                result.with_c_hat(c_hat)
+                for result in fit_all(built, data, starts=starts, seed=seed, executor=executor)
             ]
         )
     tables = {"tests": compare(fits).tests()} if test else {}

@@ -1,4 +1,4 @@
-"""`recapture forecast`."""
+"""`recapture forecast`: projecting a population from a saved fit or posterior."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +8,8 @@ import typer
 from recapture.cli.console import print_json, show, warn
 from recapture.cli.options import Json, valued
 from recapture.cli.plotting import PlotFile, check_plot, save_plot
-from recapture.entries import numbers
 from recapture.errors import RecaptureError
+from recapture.support.typed_values import sizes
 
 
 def forecast(
@@ -30,18 +30,20 @@ def forecast(
     from recapture.output.storage import load
 
     check_plot(plot)
-    schedule, result = numbers("--harvest", harvest) or [], load(file)
+    schedule, result = sizes("--harvest", harvest) or [], load(file)
+    if isinstance(result, list) and len(result) == 1:
+        (result,) = result
     if isinstance(result, list):
         raise RecaptureError(f"{file} holds {len(result)} models. Save the one to forecast alone.")
-    found = project(
+    outlook = project(
         result, steps, harvest=schedule, threshold=threshold, paths=paths, level=level, seed=seed
     )
-    for warning in found.warnings:
+    for warning in outlook.warnings:
         warn(warning)
     if as_json:
         names = ("seed", "level", "harvest", "threshold", "extinction_risk", "table", "warnings")
-        figures = {name: getattr(found, name) for name in names}
-        print_json({"model": result.name, "equilibrium": found.equilibrium.to_dict()} | figures)
+        figures = {name: getattr(outlook, name) for name in names}
+        print_json({"model": result.name, "equilibrium": outlook.equilibrium.to_dict()} | figures)
     else:
-        show(found._text())
-    save_plot(plot, "forecast", found)
+        show(outlook.as_text())
+    save_plot(plot, "forecast", outlook)

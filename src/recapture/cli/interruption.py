@@ -20,34 +20,39 @@ _ending = SimpleNamespace(advice="", code=130)
 
 
 def advise(sentence: str) -> None:
-    """What to add if the command is stopped."""
+    """Set a sentence to print after "Stopped." if Ctrl-C ends the command."""
     _ending.advice = sentence
 
 
 def expect() -> None:
-    """For a command that runs until Ctrl-C, which is then no failure."""
+    """Make Ctrl-C exit with code 0, for a command that is meant to run until then."""
     _ending.code = 0
 
 
 class _Watch:
-    """Python writes each signal to a socket at once, even while the main thread is compiling."""
+    """Ends the process after Ctrl-C: at exit, or from a thread once the grace period is over.
+
+    The thread listens on a socket, to which Python writes each signal at once, even while the main
+    thread is compiling.
+    """
 
     def __init__(self) -> None:
         self.has_come, self.is_at_work, self._lock = False, True, threading.Lock()
         self._reader, self.writer = socket.socketpair()
         self.writer.setblocking(False)
         threading.Thread(target=self._end_after_grace, daemon=True).start()
-        atexit.register(self._end)  # The first to be registered runs last.
+        atexit.register(self._end)  # It is registered early, so it runs after later handlers.
 
     def interrupt(self, *_: object) -> None:
-        """Only once, so that a second Ctrl-C cannot break into the tidying up."""
+        """Handle SIGINT, only once, so that a second Ctrl-C cannot break into the tidying up."""
         if not self.has_come:
             self.has_come, sys.unraisablehook = True, lambda _: None
-            self.writer.send(bytes([signal.SIGINT]))  # An event loop may have taken Python's place.
+            self.writer.send(bytes([signal.SIGINT]))  # An event loop may have taken the wake-up fd.
             if self.is_at_work:
                 raise KeyboardInterrupt
 
     def _end(self) -> None:
+        """If Ctrl-C has come, say so and exit at once, without waiting for other threads."""
         with self._lock:
             if not self.has_come:
                 return
@@ -66,6 +71,7 @@ class _Watch:
 
 
 def _clear_bar() -> None:
+    """Erase any progress bar from the terminal, and show the cursor again."""
     from rich.console import Console
     from rich.control import Control
     from rich.segment import ControlType
@@ -77,10 +83,13 @@ def _clear_bar() -> None:
 
 @contextmanager
 def handled() -> Iterator[None]:
-    """For the rest of the process, whose shutdown may have threads and workers to wait for."""
+    """Take over Ctrl-C while a command runs, and for the rest of the process.
+
+    The handler stays after the block, since shutdown may have threads and workers to wait for.
+    """
     is_ours = threading.current_thread() is threading.main_thread()
     if not is_ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield  # A job in the background, for one, is told to ignore it.
+        yield  # Leave SIGINT as it is: a background job, for one, is told to ignore it.
         return
     # After an abrupt end, loky's tracker tidies up for us, and need not say so.
     filters = os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"
@@ -93,4 +102,4 @@ def handled() -> Iterator[None]:
     finally:
         watch.is_at_work = False
         if watch.has_come:
-            sys.exit(_ending.code)  # in place of whatever error it became
+            sys.exit(_ending.code)  # in place of whatever error the interrupt became

@@ -1,31 +1,46 @@
-"""Options that several commands share, and the reading of their values."""
+"""Options that several commands share, and the reading of their values.
+
+Related options are the fields of a dataclass, called a bundle. A command takes the bundle as one
+argument, and `expands_options` shows Typer its fields.
+"""
 
 import functools
 import inspect
 import os
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from recapture.entries import numbers, pairs, words
-from recapture.errors import RecaptureError, RecaptureWarning
-from recapture.files import refuse_to_replace
+from recapture.cli.console import deferring_errors
+from recapture.core.registry import (
+    HISTORIES,
+    Family,
+    data_type_in,
+    families,
+    family_called,
+    family_of,
+)
+from recapture.errors import ModelError, RecaptureError, RecaptureWarning, listing
+from recapture.support.files import refuse_to_replace
+from recapture.support.typed_values import numbers, pairs, words
 
 if TYPE_CHECKING:
     from recapture.data.histories import Histories
-    from recapture.model import Model
+    from recapture.inference.model import BaseModel
 
 
 def valued(help_text: str, metavar: str) -> Any:
+    """A Typer option that takes a value, shown in the help as `metavar` and with no default."""
     return typer.Option(help=help_text, metavar=metavar, show_default=False)
 
 
-File = Annotated[
+FileArgument = Annotated[
     Path,
     typer.Argument(
         metavar="FILE", help="A CSV, TSV, .xlsx, MARK .inp or SURPH file; or a salmon season."
@@ -35,8 +50,7 @@ FamilyName = Annotated[
     str,
     typer.Argument(
         metavar="FAMILY",
-        help="closed, partial, cjs, release, detection, jolly-seber, pradel, multistate, "
-        "known-fate, recovery, burnham, barker, robust or escapement.",
+        help=", ".join(families()) + "; or one that a --plugin registers.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -52,6 +66,8 @@ OccasionCovariates = Annotated[
 
 @dataclass(frozen=True)
 class DataOptions:
+    """The options that say how to read a data file."""
+
     groups: Annotated[
         str | None, valued("An .inp file's groups, or a table's column to group by.", "NAMES")
     ] = None
@@ -96,24 +112,39 @@ class DataOptions:
         valued("escapement: the order of day and month, if no date shows it.", "dmy|mdy"),
     ] = None
 
-    def read(self, file: Path, model: "Model | None" = None) -> "Histories":
-        """A model settles what the file leaves open."""
-        if model is None:
-            return self._read(file)
-        from recapture.data.histories import TWO_IS_REMOVAL
-        from recapture.engine.checks import as_meant
+    def read(self, file: Path, model: "BaseModel[Any] | None" = None) -> Any:
+        """Read a data file with these options.
 
-        options = replace(self, live_dead=self.live_dead or model._spec.reads_pairs)
+        A model settles what the file leaves open, such as whether histories are in live-dead pairs.
+        Without one, the file says what it holds.
+        """
+        kind = family_of(model.family).data_type if model else self._kind_in(file)
+        if kind.reading_options is not None:
+            refuse_others(kind.noun, self, but=kind.reading_options)
+            options = {name: getattr(self, name) for name in kind.reading_options}
+            return resolve_name(f"recapture:{kind.reader}")(file, **options)
+        if model is None:
+            return self._histories(file)
+        from recapture.data.histories import TWO_IS_REMOVAL
+
+        settled = {name: value for name, value in model.reading_options.items() if value}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", f".*{re.escape(TWO_IS_REMOVAL)}", RecaptureWarning)
-            data = as_meant(model._spec, options._read(file))
-        for note in (own for own in data.notes if own.endswith(TWO_IS_REMOVAL)):
+            data = model.as_meant(DataOptions._histories(replace(self, **settled), file))
+        for note in (note for note in data.notes if note.endswith(TWO_IS_REMOVAL)):
             warnings.warn(note, RecaptureWarning, stacklevel=2)
         return data
 
-    def _read(self, file: Path) -> "Histories":
-        from recapture.data.reading import read
-        from recapture.data.spreadsheets import delimited, write_bytes
+    def _kind_in(self, file: Path) -> Any:
+        """The class of data in a file. With --sheet, a season's workbook is read as histories."""
+        kind = data_type_in(file)
+        takes_sheet = kind.reading_options is None or "sheet" in kind.reading_options
+        return kind if takes_sheet or not self.sheet else resolve_name(HISTORIES)
+
+    def _histories(self, file: Path) -> "Histories":
+        """Read capture histories, write any rows set aside, and apply --select."""
+        from recapture.io.reading import read
+        from recapture.io.sheets.export import delimited, write_bytes
 
         if self.dates:
             raise RecaptureError("--dates is for a salmon season. Write dates as 2024-03-01.")
@@ -136,9 +167,10 @@ class DataOptions:
             measurements=self.measurements,
         )
         if self.set_aside:
-            for given in data.source.files:
-                refuse_to_replace(given, self.set_aside)
-            write_bytes(self.set_aside, delimited(data.set_aside).encode())
+            for source in data.source.files:
+                refuse_to_replace(source, self.set_aside)
+            with deferring_errors():
+                write_bytes(self.set_aside, delimited(data.set_aside).encode())
         for name, values in pairs("--select", self.select).items():
             is_number = name in data.covariates and data.covariates[name].dtype == float
             data = data.select(
@@ -149,6 +181,8 @@ class DataOptions:
 
 @dataclass(frozen=True)
 class ModelOptions:
+    """The options that apply to every model of a command: fixed cells, links and a lock."""
+
     fix: Annotated[list[str] | None, valued("Fix cells, as 'p[time=3]=0'.", "CELLS=VALUE")] = None
     link: Annotated[
         list[str] | None,
@@ -158,39 +192,67 @@ class ModelOptions:
         str | None, valued("release: give p this detection model in every model.", "MODEL")
     ] = None
 
-    def model(self, family: str, notation: str, conditional: bool | None = None) -> "Model":
-        from recapture.families import family_called
+    def model(
+        self, name: str, notation: str, conditional: bool | None = None, *, must_fit: bool = True
+    ) -> Any:
+        """Build a model of the family called `name`, with these options.
 
+        With `must_fit`, a family that has no maximum-likelihood fit is refused.
+        """
+        family = family_called(name)
+        if must_fit and not family.can_be_fitted:
+            raise ModelError(
+                f"An {family.name} model has no maximum-likelihood fit, forecast or planning. It "
+                "can be sampled, checked and simulated."
+            )
         links = [link for given in self.link or () for link in words(given)]
-        fixes: dict[str, Any] = pairs("--fix", self.fix)
-        kind, options = family_called(family), dict[str, Any]()
+        options: dict[str, Any] = {"fix": pairs("--fix", self.fix), "link": pairs("--link", links)}
+        options["conditional"] = conditional
         if self.lock is not None:
-            if kind.family != "release":
-                raise RecaptureError("--lock is for the release family.")
-            options["lock"] = family_called("detection")(self.lock)
-        return kind(
-            notation, fix=fixes, link=pairs("--link", links), conditional=conditional, **options
-        )
+            check_offered(family, "lock")
+            options["lock"] = family_called(family.locks).model_type(self.lock)
+        taken = inspect.signature(family.model_type).parameters
+        refuse_others(family.data_type.noun, but=list(taken), **options)
+        return family.model_type(notation, **{n: v for n, v in options.items() if n in taken})
+
+
+def refuse_others(noun: str, *bundles: Any, but: Sequence[str] = (), **given: Any) -> None:
+    """Refuse any option that was given but would be ignored, as not applying to `noun`.
+
+    The options are the fields of `bundles` and the keywords in `given`, except those in `but`.
+    """
+    for bundle in bundles:
+        given |= {f.name: True for f in fields(bundle) if getattr(bundle, f.name) != f.default}
+    for name in (name for name, value in given.items() if value and name not in but):
+        raise RecaptureError(f"--{name.replace('_', '-')} does not apply to {noun}.")
+
+
+def check_offered(family: Family, option: str) -> None:
+    """Refuse an option that this family does not take, and name the families that do."""
+    if option not in family.options:
+        takers = listing(other.name for other in families().values() if option in other.options)
+        raise RecaptureError(f"--{option.replace('_', '-')} is for the {takers} family.")
 
 
 def expands_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of a dataclass argument as options of the command's own."""
+    """Decorate a command so that Typer sees each field of a dataclass argument as an option."""
     parameters = inspect.signature(command).parameters
     bundles: dict[str, Any] = {
         name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)
     }
-    fields = {name: inspect.signature(bundle).parameters for name, bundle in bundles.items()}
+    options = {name: inspect.signature(bundle).parameters for name, bundle in bundles.items()}
     flat = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, own in parameters.items()
-        for parameter in (fields[name].values() if name in bundles else [own])
+        for name, argument in parameters.items()
+        for parameter in (options[name].values() if name in bundles else [argument])
     ]
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
         given = {name: _decoded(value) for name, value in given.items()}
         packed = {
-            name: bundles[name](**{key: given.pop(key) for key in fields[name]}) for name in bundles
+            name: bundles[name](**{key: given.pop(key) for key in options[name]})
+            for name in bundles
         }
         command(**given, **packed)
 
@@ -200,7 +262,10 @@ def expands_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _decoded(value: Any) -> Any:
-    """In the C locale, Python passes on UTF-8 as escaped bytes, which suits only a file's name."""
+    """An option's value with its escaped bytes decoded as UTF-8, unless it names a file.
+
+    In the C locale, Python passes on UTF-8 as escaped bytes, which suits only a file's name.
+    """
     if isinstance(value, list):
         return list(map(_decoded, value))
     if not isinstance(value, str) or is_file(value):
@@ -209,11 +274,12 @@ def _decoded(value: Any) -> Any:
 
 
 def is_file(given: str) -> bool:
-    """`Path.is_file` fails on a list of values that is too long to be a file's name."""
+    """Whether a value names a file. `Path.is_file` fails on a list too long to be a name."""
     return os.path.isfile(given)  # noqa: PTH113
 
 
 def occasion_table(given: list[str] | None) -> Path | dict[str, list[str]] | None:
+    """The value of --occasion-covariates: a file's path, or each covariate's values by name."""
     if not given:
         return None
     if len(given) == 1 and ("=" not in given[0] or is_file(given[0])):

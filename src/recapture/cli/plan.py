@@ -1,4 +1,4 @@
-"""`recapture plan power` and `recapture plan study`."""
+"""`recapture plan power` and `recapture plan study`: power, precision and simulation studies."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,15 +6,15 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import interruption
-from recapture.cli.analysis import Conditional, Models
+from recapture.cli.analysis import ConditionalFlag, Models
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.console import print_json, show, warn
 from recapture.cli.options import FamilyName, Json, ModelOptions, expands_options, valued
 from recapture.cli.plotting import PlotFile, check_plot, save_plot
-from recapture.cli.sample import Sampling
-from recapture.cli.scenarios import StudyDesign, TrueModel, TrueValues
-from recapture.entries import has_effect, numbers, pairs, with_effect
+from recapture.cli.sample import SamplerOptions
+from recapture.cli.scenarios import StudyDesign, TrueModel, TruthOptions
 from recapture.errors import RecaptureError
+from recapture.support.typed_values import has_effect, number, numbers, pairs, with_effect
 
 Derive = Annotated[list[str] | None, valued("Also estimate, say, 'prod(S)'.", "EXPRESSION")]
 
@@ -28,9 +28,9 @@ def power(
     ] = "",
     *,
     design: StudyDesign,
-    values: TrueValues,
+    values: TruthOptions,
     model_options: ModelOptions,
-    conditional: Conditional = False,
+    conditional: ConditionalFlag = False,
     derive: Derive = None,
     se: Annotated[
         list[str] | None,
@@ -84,7 +84,7 @@ def power(
     with connected(scheduler) as executor:
         result = tests.power(
             planned,
-            (lambda own: fitted(with_effect(null, own))) if effects else fitted(null),
+            (lambda value: fitted(with_effect(null, value))) if effects else fitted(null),
             fitted(model),
             effects=effects,
             sizes=values.sizes,
@@ -111,8 +111,9 @@ def _curves(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    from recapture import text
+    """Print and plot the precision to expect over several effects or sample sizes."""
     from recapture.planning.precision import FORMATS, precision_curves
+    from recapture.support import text
 
     table = precision_curves(scenario, model, effects=effects, sizes=sizes, derive=derive)
     if as_json:
@@ -125,19 +126,20 @@ def _curves(
 def _precision(
     scenario: Any, model: Any, derive: list[str], wanted: dict[str, str], as_json: bool
 ) -> None:
+    """Print one scenario's expected precision, and the sample size for each SE in `wanted`."""
     from recapture.planning.precision import precision
 
     result, needed = precision(scenario, model, derive=derive), []
     for what, written in wanted.items():
-        se = (numbers("--se", written) or [])[0]
+        se = number("--se", written)
         size = result.size_for(what, se=se)
         needed.append({"what": what, "se": se, "size": size, "times": size / scenario.size})
     document = {"model": result.fit.name, "size": scenario.size, "estimates": result.estimates}
     _show(result, document | {"needed": needed}, as_json)
-    for own in () if as_json else needed:
+    for row in () if as_json else needed:
         show(
-            f"\nAn SE of {own['se']:g} for {own['what']} needs {own['size']:,} animals in all: "
-            f"{own['times']:.3g} times as many."
+            f"\nAn SE of {row['se']:g} for {row['what']} needs {row['size']:,} animals in all: "
+            f"{row['times']:.3g} times as many."
         )
 
 
@@ -148,9 +150,9 @@ def study(
     models: Models = None,
     *,
     design: StudyDesign,
-    values: TrueValues,
+    values: TruthOptions,
     model_options: ModelOptions,
-    conditional: Conditional = False,
+    conditional: ConditionalFlag = False,
     replicates: Annotated[int, typer.Option(help="How many data sets to simulate.")] = 1000,
     derive: Derive = None,
     level: Annotated[float, typer.Option(help="The intervals' level.")] = 0.95,
@@ -158,7 +160,7 @@ def study(
     bayes: Annotated[
         bool, typer.Option("--bayes", help="Sample posteriors; a --prior implies it.")
     ] = False,
-    sampling: Sampling,
+    sampling: SamplerOptions,
     out: Annotated[
         Path | None, valued("Keep finished replicates in a file, and resume from it.", "FILE")
     ] = None,
@@ -177,7 +179,7 @@ def study(
         values.scenario(family, truth, design, model_options),
         values.fit_family or family,
     )
-    fitted = [model_options.model(kind, own, conditional or None) for own in models or [""]]
+    fitted = [model_options.model(kind, text, conditional or None) for text in models or [""]]
     settings: dict[str, Any] = vars(sampling) | {"prior": pairs("--prior", sampling.prior)}
     interruption.advise(
         f"The same command resumes from {out}." if out else "With --out, a study can resume."
@@ -210,4 +212,4 @@ def _show(result: Any, document: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(document | {"warnings": result.warnings})
     else:
-        show(result._text())
+        show(result.as_text())

@@ -1,35 +1,33 @@
-"""`recapture sample`."""
+"""`recapture sample`: sampling posteriors by MCMC, and the sampler's options."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from recapture.cli import escapement
-from recapture.cli.analysis import Conditional, Models, prepared, results_of
+from recapture.cli.analysis import ConditionalFlag, Models, data_and_models, results_of
 from recapture.cli.cluster import Scheduler, connected
 from recapture.cli.options import (
     DataOptions,
     FamilyName,
-    File,
+    FileArgument,
     ModelOptions,
+    check_offered,
     expands_options,
+    refuse_others,
     valued,
 )
-from recapture.cli.requests import Requests
-from recapture.entries import pairs
+from recapture.cli.output_options import OutputOptions
+from recapture.core.registry import family_called
 from recapture.errors import RecaptureError
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from recapture.data.histories import Histories
-    from recapture.inference.bayes.posterior import Posterior
-    from recapture.model import Model
+from recapture.support.typed_values import numbers, pairs
 
 
 @dataclass(frozen=True)
-class Sampling:
+class SamplerOptions:
+    """The priors and MCMC settings, which `sample`, `check` and `plan study` share."""
+
     prior: Annotated[
         list[str] | None,
         valued("A prior, as 'p=beta(2,10)' or 'N=between(500,9000)'.", "CELLS=PRIOR"),
@@ -47,100 +45,109 @@ class Sampling:
     ] = None
 
     def run(
-        self,
-        models: "Sequence[Model]",
-        data: "Histories",
-        must_be_proper: bool = False,
-        executor: Any = None,
-    ) -> "list[Posterior]":
-        from recapture.inference.bayes.anchors import anchors_for
-        from recapture.inference.bayes.prior import Prior
+        self, models: Sequence[Any], data: Any, must_be_proper: bool = False, executor: Any = None
+    ) -> list[Any]:
+        """Sample each model's posterior: in turn here, or as separate jobs on `executor`.
 
-        priors = dict(
-            zip(models, _applicable(models, data, pairs("--prior", self.prior)), strict=True)
-        )
-        for model in models:  # A fault in the last model should not wait for the others' sampling.
-            binding = model._bind(data)
-            if binding.size and must_be_proper:
-                Prior(anchors_for(binding, priors[model])).check_proper(binding)
-        return self.each(priors, data, executor)
-
-    def each(self, priors: dict[Any, dict[str, str]], data: Any, executor: Any) -> list[Any]:
-        """`priors` are by model."""
+        With `must_be_proper`, as for Bayes factors, an improper prior is refused.
+        """
+        bounds = [model.bind(data) for model in models]
+        priors = dict(zip(models, _applicable(bounds, pairs("--prior", self.prior)), strict=True))
+        # A fault in the last model should not wait for the others' sampling.
+        for model, bound in zip(models, bounds, strict=True):
+            prior = model.posterior_type.prior_on(bound, priors[model])
+            if must_be_proper:
+                prior.check_proper(bound)
         settings = {name: value for name, value in vars(self).items() if name != "prior"}
         if executor is None:  # Here one model's chains already use the cores.
             return results_of(
                 lambda: [m.sample(data, prior=p, **settings) for m, p in priors.items()]
             )
-        from recapture import jobs
+        from recapture.backend import jobs
 
         job = "Sampling", _sampling, (data, settings), list(priors.items()), executor
         return results_of(lambda: jobs.in_order(*job))
 
 
-def _sampling(data: "Histories", settings: dict[str, Any]) -> Any:
+def _sampling(data: Any, settings: dict[str, Any]) -> Any:
+    """A job's worker: a function from a model and its priors to the posterior."""
     return lambda item: item[0].sample(data, prior=item[1], **settings)
 
 
-def _applicable(
-    models: "Sequence[Model]", data: "Histories", priors: dict[str, str]
-) -> list[dict[str, str]]:
-    """Among several models, a prior is passed over by those that have fixed its parameter."""
-    from recapture.formula.notation import parse_selector
+def _applicable(bounds: Sequence[Any], priors: dict[str, str]) -> list[dict[str, str]]:
+    """The priors for each model, less those on a parameter or term that only others estimate."""
+    from recapture.design.notation import parse_selector
 
-    fixed = [
-        {p.design.name.lower() for p in m._bind(data).predictors if not p.design.columns}
-        for m in models
-    ]
-    everywhere = set.intersection(*fixed)
+    def lacks(bound: Any, written: str) -> bool:
+        cells = parse_selector(written)
+        for design in (predictor.design for predictor in getattr(bound, "predictors", ())):
+            if design.name.lower() == cells.parameter.lower():
+                term = dict(cells.where).get("term")
+                return not design.columns or term not in (None, *design.coefficient_names)
+        return False
+
+    useful = [cells for cells in priors if not all(lacks(bound, cells) for bound in bounds)]
     return [
-        {
-            cells: p
-            for cells, p in priors.items()
-            if parse_selector(cells).parameter.lower() not in own - everywhere
-        }
-        for own in fixed
+        {cells: p for cells, p in priors.items() if not (cells in useful and lacks(bound, cells))}
+        for bound in bounds
     ]
 
 
 @expands_options
 def sample(
-    file: File,
+    file: FileArgument,
     family: FamilyName,
     models: Models = None,
     *,
     data_options: DataOptions,
     model_options: ModelOptions,
-    conditional: Conditional = False,
-    sampling: Sampling,
+    conditional: ConditionalFlag = False,
+    sampling: SamplerOptions,
     criterion: Annotated[
         str | None,
         valued("Rank by dic (the default), dic_pv, waic, loo, or bayes for Bayes factors.", "NAME"),
     ] = None,
-    auc: escapement.Area = None,
+    auc: Annotated[
+        list[str] | None,
+        valued(
+            "escapement: your own values for the area under the curve, as life=10, "
+            "efficiency=0.8 or low=0.5.",
+            "NAME=VALUE",
+        ),
+    ] = None,
     scheduler: Scheduler = None,
-    requests: Requests,
+    requests: OutputOptions,
 ) -> None:
     """Sample models' posteriors by MCMC. Several are compared."""
     from recapture.assessment.comparison import criterion_called
     from recapture.assessment.criteria import OF_POSTERIORS
 
     requests.check()
-    if escapement.is_wanted(family):
+    record, chosen = family_called(family), None
+    if record.can_be_fitted:
+        chosen = criterion_called(criterion, OF_POSTERIORS)
+    else:
         unused = {name: getattr(requests, name) for name in ("at", "average", "by_animal")}
-        escapement.refuse_others(conditional=conditional, criterion=criterion, **unused)
-        variants = [escapement.model_of(own, model_options) for own in models or [""]]
-        surveys = escapement.read_season(file, data_options)
-        agency = escapement.AgencyValues.of(auc, surveys)
-        with connected(scheduler) as executor:
-            escapement.report(
-                escapement.sampled(surveys, variants, sampling, executor), requests, agency
-            )
-        return
+        refuse_others(record.data_type.noun, criterion=criterion, **unused)
     if auc:
-        raise RecaptureError("--auc is for the escapement family.")
-    chosen = criterion_called(criterion, OF_POSTERIORS)
-    data, built = prepared(file, family, models, data_options, model_options, conditional)
+        check_offered(record, "auc")
+    data, built = data_and_models(
+        file, family, models, data_options, model_options, conditional, False
+    )
+    further = _area_under_curve(auc, built[0], data, requests.level) if auc else None
     with connected(scheduler) as executor:
         posteriors = sampling.run(built, data, chosen == "bayes", executor)
-    requests.report(posteriors, chosen, must_compare=criterion is not None)
+    requests.report(posteriors, chosen, must_compare=criterion is not None, further_rows=further)
+
+
+def _area_under_curve(
+    given: list[str], model: Any, data: Any, level: float
+) -> Callable[[Any], Any]:
+    """Read --auc. Gives a function from a posterior to its area-under-the-curve estimate."""
+    values = {name: numbers("--auc", value) or [] for name, value in pairs("--auc", given).items()}
+    if any(len(value) != 1 for value in values.values()):
+        raise RecaptureError("--auc takes one number at a time, as life=10.")
+    options = model.area_request({name: value for name, (value,) in values.items()}, data)
+    return lambda posterior: posterior.area_under_curve(**options, level=level).assign(
+        parameter="auc_as_given"
+    )

@@ -1,4 +1,4 @@
-"""The options that describe a planned study."""
+"""The options that describe a planned study: its design and its true values."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,8 +15,8 @@ from recapture.cli.options import (
     occasion_table,
     valued,
 )
-from recapture.entries import animals, numbers, pairs, with_effect
 from recapture.errors import RecaptureError
+from recapture.support.typed_values import animals, numbers, pairs, sizes, with_effect
 
 if TYPE_CHECKING:
     from recapture.planning.scenario import Scenario
@@ -30,6 +30,8 @@ _ANIMALS = "for groups, repeat it as male=100. Or a file of animals with their c
 
 @dataclass(frozen=True, kw_only=True)
 class StudyDesign:
+    """The options that give a simulated study's occasions, animals and true coefficients."""
+
     occasions: Annotated[
         int | None,
         valued("The number of occasions, which is required; for escapement, of days (48).", "N"),
@@ -51,10 +53,12 @@ class StudyDesign:
 
     @property
     def files(self) -> list[Path]:
+        """The input files that these options name, which an output must not replace."""
         given = (self.releases, self.abundance, self.occasion_covariates)
         return [Path(name) for names in given for name in names or () if is_file(name)]
 
     def arguments(self) -> dict[str, Any]:
+        """These options as keyword arguments of `Scenario` and `Model.simulate`."""
         if self.occasions is None:
             raise RecaptureError("Give the number of occasions, as --occasions 6.")
         true = pairs("--coefficients", self.coefficients)
@@ -62,7 +66,7 @@ class StudyDesign:
             "occasions": self.occasions,
             "releases": _animals("--releases", self.releases),
             "abundance": _animals("--abundance", self.abundance),
-            "coefficients": {n: numbers("--coefficients", own) or [] for n, own in true.items()},
+            "coefficients": {n: numbers("--coefficients", v) or [] for n, v in true.items()},
             "categories": self.categories,
             "intervals": numbers("--intervals", self.intervals),
             "occasion_covariates": occasion_table(self.occasion_covariates),
@@ -70,7 +74,9 @@ class StudyDesign:
 
 
 @dataclass(frozen=True)
-class TrueValues:
+class TruthOptions:
+    """The options that adjust a scenario: true values, size, and violated assumptions."""
+
     true: Annotated[
         list[str] | None, valued("True values of cells, as 'p[time=3]=0.2'.", "CELLS=VALUE")
     ] = None
@@ -90,18 +96,22 @@ class TrueValues:
 
     @property
     def sizes(self) -> list[float] | None:
-        return numbers("--size", self.size)
+        return sizes("--size", self.size)
 
     def scenario(
         self, family: str, truth: str, design: StudyDesign, options: ModelOptions, effect: float = 0
     ) -> "Scenario":
+        """Build the scenario, with `effect` in place of the word effect in its true values.
+
+        With --fit-family, `options` are for the fitted models and do not apply to the true one.
+        """
         from recapture.planning.scenario import Scenario
 
         design = replace(
-            design, coefficients=[with_effect(own, effect) for own in design.coefficients or ()]
+            design, coefficients=[with_effect(text, effect) for text in design.coefficients or ()]
         )
         values: dict[str, Any] = pairs(
-            "--true", [with_effect(own, effect) for own in self.true or ()]
+            "--true", [with_effect(text, effect) for text in self.true or ()]
         )
         model = (ModelOptions() if self.fit_family else options).model(
             family, with_effect(truth, effect)
@@ -115,6 +125,7 @@ class TrueValues:
 
 
 def _animals(flag: str, given: list[str] | None) -> Any:
+    """The value of --releases or --abundance: a file's path, or numbers of animals."""
     if given and len(given) == 1 and is_file(given[0]):
         return Path(given[0])
     return animals(flag, given)

@@ -1,4 +1,4 @@
-"""The options of `fit` that run a whole sequence of models."""
+"""The options of `fit` that run a whole sequence of models: --anodev and --paired."""
 
 import warnings
 from collections.abc import Sequence
@@ -9,19 +9,22 @@ import typer
 
 from recapture.cli.analysis import show_warnings
 from recapture.cli.options import ModelOptions, valued
-from recapture.entries import words
+from recapture.core.registry import family_called
 from recapture.errors import RecaptureError, RecaptureWarning
+from recapture.support.typed_values import words
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from recapture import Model
     from recapture.data.histories import Histories
-    from recapture.inference.fit import Fit
-    from recapture.model import Model
+    from recapture.inference.mle.fit import Fit
 
 
 @dataclass(frozen=True)
 class Studies:
+    """The options that ask for an analysis of deviance, or for the paired-release tests."""
+
     anodev: Annotated[
         bool, typer.Option("--anodev", help="Analysis of deviance. Give the null model first.")
     ] = False
@@ -31,9 +34,12 @@ class Studies:
     ] = None
 
     def is_wanted(self, family: str, notations: Sequence[str] | None, c_hat: float) -> bool:
+        """Whether either analysis was asked for. Options that conflict with it are refused."""
         if self.full and not self.anodev:
             raise RecaptureError("--full needs --anodev.")
-        if self.paired is not None and (family.lower() != "release" or notations or self.anodev):
+        if self.paired is not None and (
+            "paired" not in family_called(family).options or notations or self.anodev
+        ):
             raise RecaptureError("--paired takes the release family, and chooses its own models.")
         if self.paired is not None and len(words(self.paired)) != 2:
             raise RecaptureError("--paired takes two groups, as treatment,control.")
@@ -44,6 +50,7 @@ class Studies:
     def run(
         self, data: "Histories", models: "Sequence[Model]", options: ModelOptions, level: float
     ) -> "tuple[list[Fit], dict[str, pd.DataFrame]]":
+        """Run the analysis, and print its warnings. Gives its fits, and its tables by name."""
         from recapture.studies.anodev import anodev
         from recapture.studies.paired import paired_release
 
@@ -57,7 +64,7 @@ class Studies:
                 study = paired_release(data, treatment, control, level=level)
                 tables = {"paired": study.table, "relative_survival": study.estimates}
             else:
-                family, conditional = models[0].family, models[0]._spec.conditional
+                family, conditional = models[0].family, models[0].specification.conditional
                 full = options.model(family, self.full, conditional) if self.full else None
                 study = anodev(data, *models, full=full)
                 tables = {"anodev": study.table}

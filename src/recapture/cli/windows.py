@@ -1,4 +1,4 @@
-"""What other shells do to a command line, and those of Windows do not."""
+"""Single quotes and `~` in arguments, which Unix shells handle and those of Windows do not."""
 
 import os
 import re
@@ -8,19 +8,25 @@ _OPENED = re.compile(r"(--[\w-]+=)?'(\S*)")
 _QUOTED = re.compile(r"(--[\w-]+=|)'(.*)'")
 
 
-def as_meant(arguments: Sequence[str]) -> list[str]:
-    """cmd.exe passes on 'phi(t) p(.)' as two arguments, quotes and all; and leaves ~ alone."""
-    left, found = list(arguments), []
+def unquoted(arguments: Sequence[str]) -> list[str]:
+    """The arguments with words in single quotes joined and unquoted, and `~` expanded.
+
+    cmd.exe passes on 'phi(t) p(.)' as two arguments, quotes and all, and leaves `~` alone.
+    """
+    left, args = list(arguments), []
     while left:
         size = _quoted_words(left)
         whole = " ".join(left[: size or 1])
-        found.append(_QUOTED.sub(r"\1\2", whole) if size else whole)
+        args.append(_QUOTED.sub(r"\1\2", whole) if size else whole)
         del left[: size or 1]
-    return [os.path.expanduser(own) if own[:2] in ("~/", "~\\") else own for own in found]  # noqa: PTH111
+    return [os.path.expanduser(arg) if arg[:2] in ("~/", "~\\") else arg for arg in args]  # noqa: PTH111
 
 
 def _quoted_words(words: Sequence[str]) -> int:
-    """How many of the first make up one in quotes. A lone quote is text, as in the group '96."""
+    """How many of the first words make up one argument in single quotes; 0 if they do not.
+
+    A lone quote is text, as in the group '96.
+    """
     if not _OPENED.fullmatch(words[0]) or os.path.exists(words[0]):  # noqa: PTH110
         return 0
     for size, word in enumerate(words, 1):

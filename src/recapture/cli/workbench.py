@@ -1,4 +1,4 @@
-"""`recapture app`."""
+"""`recapture app`: starting the workbench in a browser."""
 
 from importlib.util import find_spec
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""Capture histories, their summaries, and a reader and writer for each format."""
+"""The containers of data: capture histories, a salmon season, and plain tables."""

@@ -1,4 +1,9 @@
-"""Histories as a model reads them: captures, what was seen between them, and traits."""
+"""Histories as a model reads them: captures, what was seen between them, and traits.
+
+A trait is an individual covariate that the model gives a distribution, so that it may be unknown
+for some animals. A row's record is its captures, its symbols between occasions and its traits'
+codes, side by side as bytes.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -8,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from recapture.arrays import Array, as_strings, distinct_rows
 from recapture.data.histories import CAUGHT, MISSED, UNSAMPLED, Histories
+from recapture.support.arrays import Array, as_strings, distinct_rows
 
 DEAD, RESIGHTED = b"12"
 _NO_TABLE = pd.DataFrame()
@@ -17,7 +22,10 @@ _NO_TABLE = pd.DataFrame()
 
 @dataclass(frozen=True)
 class Trait:
-    """A column that the model explains. Code 0 is unknown, and code i the value i - 1."""
+    """A covariate that the model gives a distribution.
+
+    An animal's code is 0 if its value is unknown, and i if it is `values[i - 1]`.
+    """
 
     column: str
     values: tuple[Any, ...]
@@ -30,20 +38,24 @@ def _nothing() -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Encounters(Histories):
-    """Live-dead histories get one more occasion here, which closes their last interval."""
+    """Histories with captures kept apart from recoveries and re-sightings, and with traits coded.
 
-    between: Array = field(default_factory=_nothing)  # in the interval before each occasion
+    Live-dead histories get one more occasion here, not sampled, which closes their last interval.
+    """
+
+    between: Array = field(default_factory=_nothing)  # seen in the interval before each occasion
     codes: Array = field(default_factory=_nothing)  # row x trait
     traits: tuple[Trait, ...] = ()
     states: tuple[str, ...] = ()
-    # Rough values, row x occasion, of what formulas use but nobody sees. One row may serve all.
+    # Rough values of the latent variables in formulas, row x occasion. One row may serve all.
     unseen: Mapping[str, Array] = field(default_factory=dict)
     # Known fates: an animal counts as caught while known to live, and as removed if censored.
     is_tracked: bool = False
 
     @classmethod
     def of(cls, data: Histories) -> "Encounters":
-        given: dict[str, Any] = {own.name: getattr(data, own.name) for own in fields(Histories)}
+        """Convert histories, splitting any live-dead pairs into `symbols` and `between`."""
+        values: dict[str, Any] = {f.name: getattr(data, f.name) for f in fields(Histories)}
         size = len(data.counts)
         empty = np.empty((size, 0), dtype=np.uint8)
         parts: dict[str, Any] = {"between": empty, "codes": empty, "twos": np.empty(0, dtype=bool)}
@@ -51,21 +63,25 @@ class Encounters(Histories):
             closing, opening = (np.full((size, 1), s, np.uint8) for s in (UNSAMPLED, MISSED))
             parts["symbols"] = np.hstack([data.symbols[:, ::2], closing])
             parts["between"] = np.hstack([opening, data.symbols[:, 1::2]])
-        return cls(**given | parts)
+        return cls(**values | parts)
 
     def as_written(self) -> Histories:
-        given: dict[str, Any] = {own.name: getattr(self, own.name) for own in fields(Histories)}
+        """Convert back to `Histories` as a file would hold them, with the traits as covariates."""
+        values: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(Histories)}
         columns = {}
         for trait, codes in zip(self.traits, self.codes.T, strict=True):
             kind = float if trait.is_measured else object
             columns[trait.column] = np.array([np.nan, *trait.values], dtype=kind)[codes]
-        given["covariates"] = self.covariates.assign(**columns)
-        given["removed"] = self.removed & (not self.is_tracked)
-        given.update(symbols=self._written, study_categories=())
-        return Histories(**given)
+        values["covariates"] = self.covariates.assign(**columns)
+        values["removed"] = self.removed & (not self.is_tracked)
+        values.update(symbols=self._written, study_categories=())
+        if self.states and not self.undetermined:  # The histories alone would not say so.
+            values["category_order"] = tuple(s for s in self.states if s in self.capture_symbols)
+        return Histories(**values)
 
     @cached_property
     def _written(self) -> Array:
+        """The symbols as a file would hold them, with live-dead pairs joined up again."""
         if not self.live_dead:
             return self.symbols
         live, dead = self.symbols[:, :-1], self.between[:, 1:]
@@ -88,6 +104,10 @@ class Encounters(Histories):
         return labelled[0] if labelled else () if self.states else super().categories
 
     @property
+    def _declared(self) -> tuple[str, ...]:
+        return self.states or self.category_order
+
+    @property
     def known_categories(self) -> Array:
         """For each row, 1 more than its category's position, or 0 if that is not known."""
         if labelled := [i for i, trait in enumerate(self.traits) if not trait.is_measured]:
@@ -97,30 +117,33 @@ class Encounters(Histories):
     @cached_property
     def record(self) -> Array:
         """All that is known of each row but its count and removal, as bytes."""
-        parts = [own for own in (self.symbols, self.between, self.codes) if own.shape[1]]
+        parts = [part for part in (self.symbols, self.between, self.codes) if part.shape[1]]
         return np.hstack(parts) if len(parts) > 1 else self.symbols
 
     @property
     def leading_intervals(self) -> Array:
-        """For each occasion, the interval that leads to it."""
+        """The length of the interval that leads to each occasion; 1 for the first."""
         return np.append(1.0, self.intervals)
 
     @property
     def typical_interval(self) -> float:
+        """The mean length of the intervals that are not 0."""
         lengths = self.intervals[self.intervals > 0]
         return float(lengths.mean()) if len(lengths) else 1.0
 
     @property
     def between_columns(self) -> slice:
+        """The columns of `record` that hold `between`."""
         return slice(self.occasions, self.occasions + self.between.shape[1])
 
     def trait_column(self, name: str) -> slice:
-        position = self.between_columns.stop + [own.column for own in self.traits].index(name)
+        """The column of `record` that holds a trait's codes."""
+        position = self.between_columns.stop + [t.column for t in self.traits].index(name)
         return slice(position, position + 1)
 
     @cached_property
     def blank(self) -> Array:
-        """The record of an animal that was looked for as often, and never found."""
+        """For each row, the record of an animal that was looked for as often, and never found."""
         blank = np.where(self.record == UNSAMPLED, UNSAMPLED, MISSED).astype(np.uint8)
         blank[:, self.between_columns.stop :] = 0
         return blank
@@ -144,10 +167,11 @@ class Encounters(Histories):
 
     @property
     def seen_again(self) -> Array:
+        """For each row, whether it was recaptured, recovered or re-sighted after marking."""
         return np.asarray((self.last > self.first) | self.reported.any(axis=1))
 
     def with_record(self, record: Array, counts: Array, removed: Array, places: Array) -> Self:
-        """Other rows in the same study. Their covariates travel apart, already coded."""
+        """The same study with other rows. Callers keep their covariates apart, already coded."""
         symbols, between, codes = np.split(
             record.astype(np.uint8), [self.occasions, self.between_columns.stop], axis=1
         )
@@ -165,6 +189,7 @@ class Encounters(Histories):
         )
 
     def bare(self, rows: Array | slice = slice(None)) -> Self:
+        """The chosen rows, without their covariates and measurements."""
         return self.with_record(
             self.record[rows], self.counts[rows], self.removed[rows], self.places[rows]
         )
@@ -173,6 +198,7 @@ class Encounters(Histories):
         return replace(super().take(rows), between=self.between[rows], codes=self.codes[rows])
 
     def with_trait(self, trait: Trait, codes: Array) -> Self:
+        """A copy in which a covariate's column is replaced by a trait with these codes."""
         return replace(
             self,
             traits=(*self.traits, trait),
@@ -184,6 +210,6 @@ class Encounters(Histories):
         return any(trait.column == name for trait in self.traits)
 
     def unmeasured(self) -> Self:
-        """Without the measured traits, which would give each animal a pattern of its own."""
+        """A copy with measured traits unknown, as they would give each animal its own pattern."""
         is_kept = np.array([not trait.is_measured for trait in self.traits], dtype=bool)
         return self if is_kept.all() else replace(self, codes=self.codes * is_kept)

@@ -1,19 +1,25 @@
-"""Capture histories with everything known about the study."""
+"""Capture histories, with everything known about the study.
+
+A row is one history, and stands for a count of animals. Arrays count occasions from 0, whereas
+`time` in tables counts them from 1.
+"""
 
 import hashlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 
-from recapture import text
-from recapture.arrays import Array, as_strings, distinct_rows, frozen
+from recapture.data.data_set import DataSet, Facts, usable_names
 from recapture.errors import DataError, RecaptureWarning, listing, suggestion
+from recapture.support import text
+from recapture.support.arrays import Array, as_strings, distinct_rows, frozen
+from recapture.support.printing import ReportPart
 
 MISSED, CAUGHT, UNSAMPLED, UNCLASSIFIED = b"01.U"
 GROUP = "group"
@@ -22,7 +28,7 @@ TWO_IS_REMOVAL = "a 2 in a history is read as removed at that capture."
 
 @dataclass(frozen=True)
 class Source:
-    """Where rows came from, for messages."""
+    """The file that rows came from, for messages. A row's place in it is counted in `unit`s."""
 
     name: str
     unit: str = "line"
@@ -33,33 +39,59 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Histories:
-    """The capture histories of one study. Make them with `read` or `simulate`.
+class Histories(DataSet):
+    """The capture histories of one study, with its groups, covariates and intervals.
 
-    The public attributes are `animals`, `occasions`, `groups`, `categories`, `intervals`,
-    `live_dead`, `description`, `set_aside` and `notes`; `to_frame()` gives the rows.
+    Make them with `read`, or with a model's `simulate`. They do not change once made.
+
+    Attributes:
+        groups: The groups' names. Empty if the animals are not in groups.
+        intervals: The time from each occasion to the next. An interval of 0 joins two occasions
+            into one primary period. Live-dead histories also have one after the last occasion.
+        live_dead: Whether each occasion has two symbols (MARK's LDLD format): one for capture, and
+            one for a recovery or re-sighting in the interval after it.
+        description: The study's title, if the file has one, as SURPH's do.
+        set_aside: For histories built from raw detections, a table of the rows that were not
+            used, with the reason for each. Otherwise empty.
+        notes: The warnings about what was inferred, repaired or skipped in reading the data.
+
+    Examples:
+        >>> ringing
+        <Histories from examples/ringing.csv: 500 animals; 6 occasions; covariates: ring, sex>
+        >>> walleye.animals, walleye.occasions, walleye.categories
+        (10077, 2, ('F', 'M'))
     """
 
+    __public__ = (
+        "animals occasions groups categories intervals live_dead description set_aside notes "
+        "to_frame select m_array"
+    )
+
+    kind: ClassVar[str] = "histories"
+    noun: ClassVar[str] = "capture histories"
+    reader: ClassVar[str] = "read"
+    reading_options: ClassVar[tuple[str, ...] | None] = None
+
     symbols: Array  # ASCII codes, row x occasion
-    counts: Array
-    removed: Array  # lost at the last capture
+    counts: Array  # the animals that each row stands for
+    removed: Array  # for each row: lost on its last capture
     covariates: pd.DataFrame  # floats or text; holds the group, if there are groups
     intervals: Array
     source: Source
-    places: Array
+    places: Array  # each row's line in the source
     groups: tuple[str, ...] = ()
     category_order: tuple[str, ...] = ()  # only if the user gave one
-    study_categories: tuple[str, ...] = ()  # for rows that may not show them all
+    study_categories: tuple[str, ...] = ()  # the whole study's, as these rows may lack some
     occasion_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # by time [, group]
     moments: tuple[float, ...] = ()  # the occasions' years or days, if the file gave them
     notes: tuple[str, ...] = ()
     description: str = ""
     by_site: bool = False  # the occasions are a release, numbered 0, and then sites
-    set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)  # of raw detections
+    set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)  # unused raw detections
     measurements: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each value
     live_dead: bool = False  # Each occasion has two symbols, the second for the interval after it.
-    of_detections: bool = False  # The file had a row for each, so its symbols cannot be pairs.
-    # The rows whose 2 was read as a removal, if there are any.
+    of_detections: bool = False  # The file had a row for each detection, so holds no pairs.
+    # For each row, whether it had a 2 that was read as a removal. Empty if none had.
     twos: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
 
     def __post_init__(self) -> None:
@@ -69,16 +101,18 @@ class Histories:
 
     @property
     def animals(self) -> int | float:
-        """How many animals were caught."""
+        """The number of animals caught. It is fractional only if the counts are."""
         total = float(self.counts.sum())
         return int(total) if total.is_integer() else total
 
     @property
     def occasions(self) -> int:
+        """The number of sampling occasions. A live-dead pair counts as one."""
         return int(self.symbols.shape[1]) // (2 if self.live_dead else 1)
 
     @cached_property
     def caught(self) -> Array:
+        """Row x occasion: whether the animal was caught."""
         return frozen((self.symbols != MISSED) & (self.symbols != UNSAMPLED), bool)
 
     @cached_property
@@ -88,10 +122,12 @@ class Histories:
 
     @cached_property
     def last(self) -> Array:
+        """Each row's last capture, counting occasions from 0."""
         return frozen(self.symbols.shape[1] - 1 - self.caught[:, ::-1].argmax(axis=1), int)
 
     @property
     def first_symbols(self) -> Array:
+        """Each row's symbol at its first capture, as an ASCII code."""
         return np.asarray(self.symbols[np.arange(len(self.first)), self.first])
 
     @cached_property
@@ -113,19 +149,42 @@ class Histories:
 
     @cached_property
     def capture_symbols(self) -> tuple[str, ...]:
+        """The distinct symbols that stand for a capture in these histories, sorted."""
         present = np.flatnonzero(np.bincount(self.symbols[self.caught]))
         return tuple(map(chr, present))
 
     @property
     def categories(self) -> tuple[str, ...]:
-        """The classes that the histories name, as declared or else sorted."""
+        """The categories or states that the histories name, in the order declared or else sorted.
+
+        Empty if every capture is a 1 and none were declared.
+        """
         if self.category_order or self.study_categories or self.capture_symbols == ("1",):
             return self.category_order or self.study_categories
-        named = [symbol for symbol in self.capture_symbols if symbol != "U"]
+        named = [symbol for symbol in self.capture_symbols if symbol != self.undetermined]
         return tuple([symbol for symbol in named if symbol.isalpha()] or named)
+
+    @property
+    def undetermined(self) -> str:
+        """The symbol of a capture whose state or category was not determined.
+
+        It is U. If U was declared to be a state or category, there is none, and this is blank.
+        """
+        return "" if chr(UNCLASSIFIED) in self._declared else chr(UNCLASSIFIED)
+
+    @property
+    def _declared(self) -> tuple[str, ...]:
+        """The states or categories that were declared, and not inferred from the symbols."""
+        return self.category_order
+
+    @property
+    def is_undetermined(self) -> Array:
+        """Row x occasion: caught, in a state or category that was not determined."""
+        return np.asarray((self.symbols == UNCLASSIFIED) & bool(self.undetermined))
 
     @cached_property
     def group_codes(self) -> Array:
+        """Each row's position in `groups`; all 0 if there are no groups."""
         if not self.groups:
             return np.zeros(len(self.counts), dtype=int)
         return pd.Index(self.groups).get_indexer(pd.Index(self.covariates[GROUP]))
@@ -137,7 +196,7 @@ class Histories:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for the same histories, however the rows are ordered, split or pooled."""
+        """A hash of the histories, unchanged by ordering, splitting or pooling the rows."""
         totals = np.bincount(self.patterns, self.counts)
         rows = np.unique(self.patterns, return_index=True)[1]
         parts = (self.symbols[rows], self.removed[rows], totals.round(6))
@@ -147,12 +206,18 @@ class Histories:
         return self.symbols[row].tobytes().decode()
 
     def where(self, row: int) -> str:
+        """A row's file and line, for a message."""
         return self.source.at(self.places[row])
 
     def refuse(self, rows: Array | np.bool_, problem: str) -> NoReturn:
         """Raise an error at the first of the rows marked True."""
-        row, others = int(rows.argmax()), int(rows.sum()) - 1
-        more = f" {others:,} more {'rows do' if others > 1 else 'row does'} too." if others else ""
+        row, *others = np.flatnonzero(rows).tolist() or [0]
+        more = ""
+        if others:
+            places = f"{self.source.unit} {listing(self.places[others], 9)}"
+            more = (
+                f" {len(others):,} more {'rows do' if others[1:] else 'row does'} too ({places})."
+            )
         raise DataError(f"{self.where(row)}: history '{self.history(row)}' {problem}{more}")
 
     def column(self, name: str) -> pd.Series:
@@ -161,7 +226,7 @@ class Histories:
         return self.covariates[name]
 
     def check_spellings(self, name: str) -> None:
-        """`Male` and `male` as two levels would split a group without anyone noticing."""
+        """Refuse levels such as `Male` and `male`, which would split a group unnoticed."""
         column = self.covariates[name]
         spellings: dict[str, str] = {}
         for level in column.value_counts().index if column.dtype != float else ():
@@ -174,7 +239,10 @@ class Histories:
                 )
 
     def with_twos(self) -> "Histories":
-        """For a model in which 2 is a state or a re-sighting, and so not SURPH's removal."""
+        """Put back each 2 that was read as SURPH's removal.
+
+        This is for a model in which 2 is a state or a re-sighting.
+        """
         if not len(self.twos):
             return self
         return replace(
@@ -186,13 +254,14 @@ class Histories:
         )
 
     def live_part(self) -> "Histories":
-        """Live-dead histories without what was found between the occasions."""
+        """The live captures alone, without the recoveries and re-sightings between occasions."""
         if not self.live_dead:
             return self
         symbols, intervals = self.symbols[:, ::2], self.intervals[:-1]
         return replace(self, symbols=symbols, intervals=intervals, live_dead=False)
 
     def take(self, rows: Array) -> Self:
+        """The chosen rows, with their measurements renumbered to match."""
         measurements = self.measurements
         if len(measurements):
             taken = pd.DataFrame({"was": np.arange(len(self.counts))[rows]}).reset_index(
@@ -213,13 +282,30 @@ class Histories:
         )
 
     def by_group(self) -> Iterator[tuple[str, "Histories"]]:
-        """Each group that has animals; or, with no groups, all under a blank name."""
+        """Each group that has animals, as (name, histories). With no groups, the name is blank."""
         for code, group in enumerate(self.groups or [""]):
             if (self.group_codes == code).any():
                 yield group, self.take(np.flatnonzero(self.group_codes == code))
 
     def select(self, /, **values: Any) -> "Histories":
-        """The animals with given covariate values: `data.select(sex="Male")`."""
+        """The animals that have given values of their covariates.
+
+        Animals whose value is blank are left out, with a warning.
+
+        Args:
+            **values: For each covariate, or for `group`, the value wanted or a list of values.
+                An animal must match all of them.
+
+        Returns:
+            The `Histories` of those animals. A group that is left with none is dropped.
+
+        Raises:
+            DataError: If there is no such column, or no animal is left.
+
+        Examples:
+            >>> ringing.select(sex="male").animals
+            250
+        """
         keep = np.ones(len(self.counts), dtype=bool)
         for name, wanted in values.items():
             column = self.column(name)
@@ -231,7 +317,7 @@ class Histories:
             if not keep.any():
                 present = listing(sorted(column.dropna().unique()))
                 raise DataError(f"No animal is left with {name} = {wanted!r}. It holds: {present}.")
-            if absent := [own for own in np.atleast_1d(wanted) if not (column == own).any()]:
+            if absent := [v for v in np.atleast_1d(wanted) if not (column == v).any()]:
                 message = f"No animal has {name} = {listing(absent)}."
                 warnings.warn(message, RecaptureWarning, stacklevel=2)
         chosen = self.take(np.flatnonzero(keep))
@@ -239,7 +325,19 @@ class Histories:
         return replace(chosen, groups=tuple(group for group in self.groups if group in left))
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a record: `ch`, `freq` (negative if removed) and the covariates."""
+        """The histories as a DataFrame.
+
+        Returns:
+            A row for each record, with `ch` (the history), `freq` (its number of animals, negative
+            if they were removed at their last capture), and the covariates and any `group`.
+
+        Examples:
+            >>> ringing.to_frame().head(3)
+                   ch  freq  ring     sex
+            0  111100     1  A001  female
+            1  110000     1  A002  female
+            2  110000     1  A003    male
+        """
         records = {
             "ch": as_strings(self.symbols).astype(str),
             "freq": np.where(self.removed, -self.counts, self.counts),
@@ -249,9 +347,28 @@ class Histories:
         return pd.concat([pd.DataFrame(records), self.covariates], axis=1)
 
     def m_array(self, *, removed: bool = False) -> pd.DataFrame:
-        """Animals released on each occasion, by the occasion of their next capture.
+        """The m-array: animals released on each occasion, by the occasion of their next capture.
 
-        With `removed`, it counts only those that were removed at that next capture.
+        Groups are pooled, so use `select` for one group's. Of live-dead histories, only the live
+        captures count.
+
+        Args:
+            removed: Whether to count only the animals that were removed at that next capture.
+
+        Returns:
+            A row for each occasion of release (`time`, from 1), with `released`, a column for each
+            occasion of recapture from 2, and `never` for those not caught again. With `removed`,
+            there are only the columns of recapture.
+
+        Examples:
+            >>> ringing.m_array().astype(int)
+                  released   2   3   4   5   6  never
+            time
+            1          100  43  11   0   2   1     43
+            2          143   0  57   6   6   3     71
+            3          168   0   0  33  14   1    120
+            4          139   0   0   0  59  19     61
+            5          181   0   0   0   0  92     89
         """
         if self.live_dead:
             return self.live_part().m_array(removed=removed)
@@ -272,6 +389,49 @@ class Histories:
         table["never"] = released - table.sum(axis=1)
         table.insert(0, "released", released)
         return table
+
+    @property
+    def source_name(self) -> str:
+        return self.source.name
+
+    @property
+    def covariate_names(self) -> list[str]:
+        columns = (*self.covariates.items(), *self.occasion_covariates.items())
+        return usable_names(item for item in columns if item[0] not in (GROUP, "time"))
+
+    def renamed(self, rename: Callable[[str], str]) -> Self:
+        source = replace(self.source, name=rename(self.source.name))
+        return replace(self, source=source, notes=tuple(map(rename, self.notes)))
+
+    def facts(self) -> Facts:
+        from recapture.data.description import describe
+
+        return describe(self)
+
+    def description_text(self) -> str:
+        from recapture.data.description import description_text
+
+        return description_text(self)
+
+    def as_written_to(self, path: object) -> tuple[Facts, str]:
+        size = f"{text.count(self.animals)} animals on {self.occasions} occasions"
+        return self.facts(), f"Wrote {size} to {path}"
+
+    def report_parts(self) -> list[ReportPart]:
+        from recapture.data.description import report_parts
+
+        return report_parts(self)
+
+    def stored(self) -> Facts:
+        from recapture.data.stored_histories import stored
+
+        return stored(self)
+
+    @classmethod
+    def restored(cls, facts: Facts) -> "Histories":
+        from recapture.data.stored_histories import restored
+
+        return restored(facts)
 
     def __repr__(self) -> str:
         parts = [f"{text.count(self.animals)} animals", f"{self.occasions} occasions"]

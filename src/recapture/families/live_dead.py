@@ -1,54 +1,124 @@
-"""The families whose histories are in live-dead pairs."""
+"""The families whose histories are live-dead pairs: known fates, recoveries, Burnham and Barker.
+
+The first symbol of a pair is the occasion. The second is the interval after it: 1 for found dead,
+2 for seen alive, and 0 for neither.
+"""
 
 from collections.abc import Mapping
 from typing import ClassVar
 
-from recapture.components.capture import Capture
-from recapture.components.emigration import Emigration
-from recapture.components.fates import Tracking, WatchedSurvival
-from recapture.components.reports import Recoveries, Resightings
-from recapture.components.survival import TrueSurvival
-from recapture.families.base import Family, Unequal
+from recapture.families.named import NamedModel, Unequal
+from recapture.hmm.components.capture import Capture
+from recapture.hmm.components.emigration import Emigration
+from recapture.hmm.components.known_fates import Tracking, WatchedSurvival
+from recapture.hmm.components.recoveries_and_resightings import Recoveries, Resightings
+from recapture.hmm.components.survival import TrueSurvival
 
 
-class KnownFate(Family):
-    """Survival `S` of tracked animals: `10` survived an interval, `11` died, `00` was not watched.
+class KnownFate(NamedModel):
+    """Known fates: survival of tracked animals, all of whose deaths are seen.
 
-    It is constant by default. The options are those of `Model`.
+    Histories have a pair of symbols for each interval, which contributes::
+
+        10    survived       S
+        11    died           1 - S
+        00    not watched    1
+
+    `S` is raised to the interval's length. The other arguments are those of `Model`.
+
+    Args:
+        model: A formula for survival `S`, per unit of time. It is constant by default.
+
+    Examples:
+        >>> data = rc.KnownFate("S(0.7)").simulate(occasions=2, releases=[100], seed=1)
+        >>> sorted(data.to_frame()["ch"])
+        ['1010', '1011', '1100']
     """
 
     family = "known-fate"
-    _components = (WatchedSurvival(), Tracking())
+    components = (WatchedSurvival(), Tracking())
 
 
-class Recovery(Family):
-    """Survival `S` from dead recoveries, with Seber's `r` or, if it is named, Brownie's `f`.
+class Recovery(NamedModel):
+    """Dead recoveries: survival of marked animals that are never recaught, but may be found dead.
 
-    Both are constant by default. The options are those of `Model`.
+    Histories are live-dead pairs. With intervals of 1, an animal released on occasion i is
+    recovered in interval j with probability::
+
+        S_i ... S_j-1 (1 - S_j) r_j    in Seber's form
+        S_i ... S_j-1 f_j              in that of Brownie et al.
+
+    The other arguments are those of `Model`.
+
+    Args:
+        model: Formulas for survival `S`, per unit of time, and the chance `r` that a death is
+            reported. Name the recovery rate `f` to have it in place of `r`. All are constant by
+            default.
+
+    Examples:
+        >>> rc.Recovery("S(g)")
+        <Recovery S(g) r(.)>
+        >>> rc.Recovery("S(g) f(t)")
+        <Recovery S(g) f(t)>
     """
 
     family = "recovery"
-    _components = (TrueSurvival(), Recoveries())
+    components = (TrueSurvival(), Recoveries())
 
 
-class Burnham(Family):
-    """Live recaptures with dead recoveries (Burnham 1993): `S`, `p`, `r` and fidelity `F`.
+class Burnham(NamedModel):
+    """Burnham's (1993) joint model of live recaptures and dead recoveries.
 
-    All are constant by default. The options are those of `Model`.
+    The dead are reported from anywhere, so it tells death from permanent emigration. Histories are
+    live-dead pairs. Over an interval of 1, an animal in the study area::
+
+        dies and is recovered          (1 - S) r
+        survives, stays, is caught     S F p
+        survives and leaves for good   S (1 - F)
+
+    The other arguments are those of `Model`.
+
+    Args:
+        model: Formulas for survival `S`, per unit of time, recapture `p`, reporting `r` and
+            fidelity `F`. All are constant by default.
+
+    Examples:
+        >>> rc.Burnham("S(t)")
+        <Burnham S(t) p(.) r(.) F(.)>
     """
 
     family = "burnham"
-    _components = (TrueSurvival(), Capture(), Recoveries(), Emigration(), Unequal())
-    _defaults: ClassVar[Mapping[str, str]] = {"F": "."}
+    components = (TrueSurvival(), Capture(), Recoveries(), Emigration(), Unequal())
+    defaults: ClassVar[Mapping[str, str]] = {"F": "."}
 
 
-class Barker(Family):
-    """Recaptures, recoveries and re-sightings (Barker 1997): `S p r R R' F F'`.
+class Barker(NamedModel):
+    """Barker's (1997) joint model of live recaptures, dead recoveries and live re-sightings.
 
-    Name `f` or `nu` to have them in place of `r` and `R'`. All are constant by default. The
-    options are those of `Model`.
+    Histories are live-dead pairs, with a 2 for an interval in which the animal was seen alive.
+    Animals are recovered and re-sighted wherever they are. The parameters are the chances that an
+    animal::
+
+        S     survives one unit of time
+        p     is caught, if it is at risk of capture
+        r     is reported, if it dies
+        R     is re-sighted, if it survives the interval
+        R'    is re-sighted, if it dies and is not recovered
+        F     at risk of capture on one occasion is at risk on the next
+        F'    not at risk on one occasion is at risk on the next
+
+    The other arguments are those of `Model`.
+
+    Args:
+        model: Formulas for those parameters, which are all constant by default. Name `f` or `nu`
+            to have them in place of `r` and `R'`, as `Resightings` describes. Its options are
+            written `f_when(COLUMN)` and `scaling(mark)`.
+
+    Examples:
+        >>> rc.Barker("S(t) F'(0)")
+        <Barker S(t) p(.) r(.) R(.) R'(.) F(.) F'(0)>
     """
 
     family = "barker"
-    _components = (TrueSurvival(), Capture(), Recoveries(), Resightings(), Emigration(), Unequal())
-    _defaults: ClassVar[Mapping[str, str]] = {"F": ".", "F'": "."}
+    components = (TrueSurvival(), Capture(), Recoveries(), Resightings(), Emigration(), Unequal())
+    defaults: ClassVar[Mapping[str, str]] = {"F": ".", "F'": "."}

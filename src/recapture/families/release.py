@@ -8,19 +8,22 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from recapture.classical.passage import Passage
-from recapture.components.manly_parr import KnownPassage
-from recapture.components.reaches import FinalReach, Reach, SiteDetection
+from recapture.classical.passage import ReleaseCounts
 from recapture.data.histories import GROUP, Histories
-from recapture.engine.specification import Specification
 from recapture.errors import DataError, ModelError
-from recapture.families.base import Family
+from recapture.families.named import NamedModel
+from recapture.hmm.components.manly_parr import KnownPassage
+from recapture.hmm.components.reaches import FinalReach, Reach, SiteDetection
+from recapture.hmm.specification import Specification
 
 
-class _Sites(Family):
+class _Sites(NamedModel):
+    """A family whose occasions are detection sites, numbered from the release at 0."""
+
     _by_site: ClassVar[bool] = True
 
     def _for(self, spec: Specification, data: Histories) -> Specification:
+        """Refuse intervals, and a covariate's value for the release. With no groups, drop `g`."""
         if (data.intervals != 1).any():
             raise DataError(
                 f"Intervals do not apply to {self.family}: survival is for a whole reach."
@@ -38,20 +41,35 @@ class _Sites(Family):
 
 
 class DetectionOnly(_Sites):
-    """Detection `p` at each site but the last, with no model of survival.
+    """SURPH's Manly-Parr model of detection alone, with no model of survival.
 
-    It is the first stage of two: choose among these, then `lock` the choice in `ReleaseRecapture`.
-    The default is `p(g:t)`. The options are those of `Model`.
+    It is the first stage of two: choose among these models, then `lock` the choice in
+    `ReleaseRecapture`. An animal counts at each site that it is known to have passed, because it
+    was detected further down::
+
+        p                    if it was detected there
+        (1 - p)^(1 - rho)    if not, where rho is the share of the site's detections removed
+
+    It cannot be simulated, or compared with a `ReleaseRecapture` model. The other arguments are
+    those of `Model`.
+
+    Args:
+        model: A formula for detection `p` at each site but the last. The default is "p(g:t)".
+
+    Examples:
+        >>> rc.DetectionOnly("p(t + length)")
+        <DetectionOnly p(t + length)>
     """
 
     family = "detection"
-    _components = (KnownPassage(),)
+    components = (KnownPassage(),)
 
     def _for(self, spec: Specification, data: Histories) -> Specification:
+        """Supply `rho`, the share of each site's detections that were removed, as an offset."""
         rows = [
             (group, time, np.nan_to_num(share))
-            for group, own in data.by_group()
-            for time, share in enumerate(Passage.of(own).removal_shares)
+            for group, members in data.by_group()
+            for time, share in enumerate(ReleaseCounts.of(members).removal_shares)
         ]
         keys = [GROUP, "t"] if data.groups else ["t"]
         table = pd.DataFrame(rows, columns=[GROUP, "t", "offset"]).set_index(keys)[["offset"]]
@@ -59,17 +77,30 @@ class DetectionOnly(_Sites):
 
 
 class ReleaseRecapture(_Sites):
-    """Survival `S` through each reach, detection `p` at each site, and the final product `lambda`.
+    """SURPH's release-recapture model of survival past a row of detection sites.
 
-    Reach k ends at site k, and the release is site 0. The default is SURPH's: `S(g:t) p(g:t)
-    lambda(g)`, with the hazard link for `S` and `lambda`. The options are those of `Model`, and:
+    It is the Cormack-Jolly-Seber model in space (Lady, Westhagen and Skalski 2013). The release is
+    site 0, and reach k ends at site k. With three sites::
+
+        Pr(1101) = S_1 p_1 S_2 (1 - p_2) lambda
+
+    `S` and `lambda` have the hazard link, S = S0 ^ exp(effects), so a positive slope lowers
+    survival. The other arguments are those of `Model`.
 
     Args:
-        lock: A `DetectionOnly` model, or its fit, whose structure `p` takes.
+        model: Formulas for survival `S` through each reach but the last, detection `p` at each site
+            but the last, and `lambda`, the product of the two for the last. The default is
+            SURPH's: "S(g:t) p(g:t) lambda(g)".
+        lock: A `DetectionOnly` model, or its fit, whose structure `p` takes. The coefficients are
+            estimated afresh.
+
+    Examples:
+        >>> rc.ReleaseRecapture("S(t + length)", lock=rc.DetectionOnly("p(t)"))
+        <ReleaseRecapture S(t + length) p(t) lambda(g)>
     """
 
     family = "release"
-    _components = (Reach(), SiteDetection(), FinalReach())
+    components = (Reach(), SiteDetection(), FinalReach())
 
     def __init__(
         self,
@@ -84,13 +115,13 @@ class ReleaseRecapture(_Sites):
         super().__init__(model, fix=fix, link=link, design=design, conditional=conditional)
         if lock is None:
             return
-        detection, spec = getattr(lock, "model", lock), self._spec
+        detection, spec = getattr(lock, "model", lock), self.specification
         if not isinstance(detection, DetectionOnly):
             raise ModelError("Only a DetectionOnly model, or its fit, can be locked.")
         if spec.mentions("p"):
             raise ModelError(f"p is locked as {detection}, so the model cannot say more of it.")
-        locked = detection._spec
-        self._spec = replace(
+        locked = detection.specification
+        self.specification = replace(
             spec,
             formulas={**spec.formulas, **locked.formulas},
             fixes=(*spec.fixes, *locked.fixes),

@@ -1,1 +1,1 @@
-"""Maximum likelihood, identifiability and intervals."""
+"""Inference for any family: maximum likelihood, MCMC, identifiability, and their results."""

@@ -1,1 +1,1 @@
-"""Results as readable text and as JSON."""
+"""Results as text for a terminal, JSON, reports and saved files."""

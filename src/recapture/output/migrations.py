@@ -1,37 +1,36 @@
-"""Results that were saved under an earlier reading of the notation."""
+"""Opening results that were saved under the first version of the formula notation.
+
+That version lost the brackets in `I((x - 3)^2)`, the power in `log(x)^2`, and the order of a
+spline's knots. Its files have no `notation` entry (docs/saving.md).
+"""
 
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 
+from recapture.data.data_set import Facts
+from recapture.design.notation import to_number
+from recapture.design.powers import as_first_read
 from recapture.errors import RecaptureWarning
-from recapture.escapement.specification import parse
-from recapture.formula.notation import to_number
-from recapture.formula.powers import as_first_read
-from recapture.output.stored_results import Facts
+from recapture.output.stored_results import model_type_in
 
-NOTATION = 2
+NOTATION = 2  # the version that saved files record
 
 
 def from_first_notation(facts: Facts) -> Facts:
-    """A result keeps its numbers, under the formulas that were really fitted."""
-    model = dict(facts["model"])
-    if "formulas" in model:
-        written = model["formulas"]
-        model["formulas"] = {name: as_first_read(own) for name, own in written.items()}
-    else:
-        spec = parse(model["notation"], {})
-        written = spec.written
-        fitted = {name: as_first_read(own) for name, own in written.items()}
-        model["notation"] = replace(spec, written=fitted).notation
-    faults = [f"{own} Fit the model again." for item in written.items() for own in _faults(*item)]
+    """A saved result's facts, with its formulas rewritten as those that were really fitted.
+
+    Its numbers are kept. Each misread formula raises a warning, which also joins its remarks.
+    """
+    model, written = model_type_in(facts).with_formulas_reread(facts["model"], as_first_read)
+    faults = [f"{f} Fit the model again." for item in written.items() for f in _faults(*item)]
     for fault in faults:
         warnings.warn(fault, RecaptureWarning, stacklevel=2)
     return facts | {"model": model, "remarks": [*facts.get("remarks", ()), *faults]}
 
 
 def _faults(name: str, formula: str) -> Iterator[str]:
+    """A sentence for each way in which the first notation misread a parameter's formula."""
     if (fitted := as_first_read(formula)) != formula:
         yield f"{name}({formula}) was misread, and what was saved is {name}({fitted})."
     for listed in re.findall(r"\bbs\(.*?\[(.*?)\]", formula):

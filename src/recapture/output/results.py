@@ -1,13 +1,11 @@
-"""Results as text for a terminal."""
+"""Results as text for a terminal, and the tables' titles and formats, which reports share."""
 
 import pandas as pd
 
-from recapture import text
-from recapture.escapement.posterior import EscapementPosterior
-from recapture.families import SITE_FAMILIES
-from recapture.inference.estimated import Estimated
-from recapture.inference.fit import Fit
+from recapture.core.registry import family_of
+from recapture.inference.mle.fit import Fit
 from recapture.inference.result import Result
+from recapture.support import text
 
 TITLES = {
     "tests": "Likelihood-ratio tests",
@@ -30,34 +28,37 @@ FORMATS = text.TEST_FORMATS | dict.fromkeys(
 )
 
 
-def intervals_of(result: Estimated, level: float, is_profiled: bool = False) -> str:
+def intervals_of(result: Result, level: float, is_profiled: bool = False) -> str:
+    """The title of a table of estimates, which names its intervals' kind and level."""
     kind = "Estimates, with {} profile-likelihood" if is_profiled else "Estimates, with {} Wald"
     kind = kind if isinstance(result, Fit) else "Means and SDs, with {} equal-tailed and HPD"
     return kind.format(f"{100 * level:g}%") + " intervals"
 
 
 def result_text(result: Result, estimates: pd.DataFrame, level: float, is_profiled: bool) -> str:
-    """Coefficients are shown where there is a slope, or as SURPH's parameter report."""
+    """One model's printed output: its heading, estimates and any closing lines.
+
+    Coefficients are shown where there is a slope, or as SURPH's parameter report.
+    """
     intervals = intervals_of(result, level, is_profiled)
-    lines = [*result._heading(), intervals, "", text.plain_table(estimates)]
-    designs = (predictor.design for predictor in result._binding.predictors)
-    has_slopes = any(not factor.is_categorical for own in designs for factor in own.factors)
-    if has_slopes or result._binding.spec.family in SITE_FAMILIES:
-        lines += [
-            "",
-            "Coefficients on the link scale, with 95% intervals",
-            "",
-            text.plain_table(result.coefficients),
-        ]
-    return "\n".join([*lines, *(["", *result._footing()] if result._footing() else [])])
-
-
-def season_text(posterior: EscapementPosterior, estimates: pd.DataFrame, level: float) -> str:
-    kind = intervals_of(posterior, level)
-    return "\n".join(
-        [*posterior._heading(), kind, "", text.plain_table(estimates), "", *posterior._footing()]
-    )
+    lines = [*result.heading(), intervals, "", text.plain_table(estimates)]
+    if result.has_slopes or family_of(result.model.family).by_site:
+        title = "Coefficients on the link scale, with 95% intervals"
+        lines += ["", title, "", text.plain_table(result.coefficients)]
+    return "\n".join([*lines, *(["", *result.footing()] if result.footing() else [])])
 
 
 def table_text(name: str, table: pd.DataFrame) -> str:
-    return f"{TITLES[name]}\n\n{text.plain_table(table, FORMATS) if len(table) else 'None apply.'}"
+    """A table as text, with its title and any footnote. `name` is a key of `TITLES`."""
+    body = text.plain_table(table, FORMATS) if len(table) else "None apply."
+    return "\n\n".join(filter(None, [TITLES[name], body, footnote(name, table)]))
+
+
+def footnote(name: str, table: pd.DataFrame) -> str:
+    """The note below a table. Only closed forms with a column of interval lengths have one."""
+    if name != "closed_forms" or "interval" not in table:
+        return ""
+    return (
+        "Survival in this table is for the whole interval, of the length shown. A fitted model's "
+        "is for one unit of time."
+    )

@@ -1,4 +1,8 @@
-"""Saved results: a zip archive of JSON and NumPy arrays. docs/saving.md gives the format."""
+"""Saving and loading results, as a zip archive of JSON and NumPy arrays.
+
+docs/saving.md gives the format. This module handles the archive, and `stored_results` decides what
+is kept of each result.
+"""
 
 import errno
 import io
@@ -16,24 +20,24 @@ from typing import Any
 import numpy as np
 
 from recapture import __version__
-from recapture.arrays import Array
-from recapture.data.decoding import read_bytes
-from recapture.data.reading import FilePath
-from recapture.data.spreadsheets import write_bytes
-from recapture.data.surveys.season import Surveys
+from recapture.core.registry import data_type_called
+from recapture.data.data_set import DataSet, Facts
+from recapture.data.histories import Histories
 from recapture.errors import DataError, ModelError, RecaptureError
-from recapture.escapement.posterior import EscapementPosterior
-from recapture.files import SAVED_INDEX, check_archive, is_saved, plainly
-from recapture.inference.bayes.posterior import Posterior
-from recapture.inference.fit import Fit
-from recapture.output import stored_data, stored_results, stored_seasons
+from recapture.inference.result import Result
+from recapture.io.reading import FilePath
+from recapture.io.sheets.decoding import read_bytes
+from recapture.io.sheets.export import write_bytes
+from recapture.output import stored_results
 from recapture.output.documents import dumps, rows_of
 from recapture.output.migrations import NOTATION, from_first_notation
+from recapture.support.arrays import Array
+from recapture.support.files import SAVED_INDEX, check_archive, file_errors, is_saved
 
 FORMAT = 1
 _LIBRARIES = ("jax", "numpy", "numpyro", "pandas", "scipy")
 MOST_BYTES = 8 * 2**30
-_DAMAGE = (
+_UNREADABLE = (
     zipfile.BadZipFile,
     zlib.error,
     SyntaxError,
@@ -43,26 +47,48 @@ _DAMAGE = (
     RecursionError,
     RuntimeError,
 )
-_NONSENSE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, MemoryError)
-FAULTS = (*_DAMAGE, *_NONSENSE)
-
-Saved = Fit | Posterior | EscapementPosterior
+_INVALID = (ValueError, TypeError, LookupError, AttributeError, OverflowError, MemoryError)
+FAULTS = (*_UNREADABLE, *_INVALID)  # what a damaged or altered file can raise
 
 
 def versions() -> dict[str, str]:
+    """The versions of recapture and of the numerical libraries that it uses."""
     return {"recapture": __version__} | {name: version(name) for name in _LIBRARIES}
 
 
-def save(results: Saved | Sequence[Saved], path: FilePath) -> None:
-    """Save a fit, a posterior or a list of them, with their data, models, seeds and versions."""
+def save(results: Result | Sequence[Result], path: FilePath) -> None:
+    """Save a fit, a posterior or a list of them, with their data, models, seeds and versions.
+
+    Use it to keep a slow fit or an MCMC run, and `load` to open it again. The file is a zip
+    archive of JSON and NumPy arrays, with no pickles, and is written whole or not at all. For a
+    file that people or spreadsheets can read, use `write_report`.
+
+    Args:
+        results: A fit, a posterior, or a list of them. They need not be of the same data.
+        path: The file to write, by convention ending in `.recapture`. An existing file is
+            replaced only if it holds saved results.
+
+    Raises:
+        ModelError: If `results` is empty, or holds anything but fits and posteriors.
+        DataError: If the file cannot be written, or exists and holds something else.
+
+    Examples:
+        >>> rc.save([fit, constant], "models.recapture")
+        >>> [result.name for result in rc.load("models.recapture")]
+        ['phi(t) p(.)', 'phi(.) p(.)']
+    """
     listed = list(results) if isinstance(results, Sequence) else [results]
-    if not listed or not all(isinstance(result, Saved) for result in listed):
+    if not listed or not all(isinstance(result, Result) for result in listed):
         raise ModelError("Give a fit, a posterior or a list of them to save.")
     check_target(Path(path))
     write_bytes(Path(path), packed(listed, is_list=isinstance(results, Sequence)))
 
 
-def packed(listed: Sequence[Saved], is_list: bool = True) -> bytes:
+def packed(listed: Sequence[Result], is_list: bool = True) -> bytes:
+    """The bytes of a file of saved results. A data set that several share is stored once.
+
+    If `is_list` is false, loading gives the first result itself and not a list.
+    """
     datasets = list(dict.fromkeys(result.data for result in listed))
     index: dict[str, Any] = {
         "format": FORMAT,
@@ -74,13 +100,9 @@ def packed(listed: Sequence[Saved], is_list: bool = True) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for number, data in enumerate(datasets):
-            archive.writestr(f"data/{number}.json", json.dumps(_stored_data(data), allow_nan=False))
+            archive.writestr(f"data/{number}.json", json.dumps(data.stored(), allow_nan=False))
         for number, result in enumerate(listed):
-            facts, arrays = (
-                stored_seasons.stored(result)
-                if isinstance(result, EscapementPosterior)
-                else stored_results.stored(result)
-            )
+            facts, arrays = stored_results.stored(result)
             index["results"].append({"data": datasets.index(result.data)} | facts)
             archive.writestr(
                 f"results/{number}/estimates.json", dumps({"estimates": rows_of(result.estimates)})
@@ -92,21 +114,9 @@ def packed(listed: Sequence[Saved], is_list: bool = True) -> bytes:
     return buffer.getvalue()
 
 
-def _stored_data(data: Any) -> dict[str, Any]:
-    return (
-        stored_seasons.stored_season(data)
-        if isinstance(data, Surveys)
-        else stored_data.stored(data)
-    )
-
-
-def _restored_data(facts: dict[str, Any]) -> Any:
-    is_season = facts.get("kind") == stored_seasons.KIND
-    return stored_seasons.restored_season(facts) if is_season else stored_data.restored(facts)
-
-
 def check_target(path: Path) -> None:
-    with plainly(path, "written"):
+    """Refuse a path that cannot be written, or that holds anything but saved results."""
+    with file_errors(path, "written"):
         if path.exists() and not is_saved(path):
             raise DataError(f"{path} exists and holds no saved results, so it is not replaced.")
         if not path.parent.is_dir():
@@ -116,7 +126,28 @@ def check_target(path: Path) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """Open what `save` wrote: a fit, a posterior, or a list of them."""
+    """Open a file of results that `save`, or a command's `--save`, wrote.
+
+    Nothing is fitted or sampled again, and no code from the file is run. Tables are worked out
+    from the saved coefficients or draws, with a warning if a fit's log-likelihood is not the one
+    that was saved. If a model uses a family or component of your own, `register` that first.
+
+    Args:
+        path: The file of saved results.
+
+    Returns:
+        What was saved: a `Fit`, a `Posterior`, an `EscapementPosterior`, or a list of them. Each
+        has its `data` and `model`.
+
+    Raises:
+        DataError: If the file cannot be read, is damaged, or is in a later release's format.
+
+    Examples:
+        >>> rc.save(fit, "survival.recapture")
+        >>> again = rc.load("survival.recapture")
+        >>> again.name, again.n_params == fit.n_params
+        ('phi(t) p(.)', True)
+    """
     content = read_bytes(Path(path), MOST_BYTES)
     try:
         return unpacked(content)
@@ -127,19 +158,22 @@ def load(path: FilePath) -> Any:
 
 
 def unpacked(content: bytes) -> Any:
+    """The result, or list of results, in the bytes of a saved file."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_archive(archive, MOST_BYTES)
         return _contents(archive)
 
 
-def check_format(found: int, known: int) -> None:
-    if found > known:
-        raise DataError(f"it is in format {found}, from a later release. Upgrade recapture.")
-    if found != known:
-        raise ValueError(f"there is no format {found}")
+def check_format(number: int, expected: int) -> None:
+    """Refuse a file whose format number is not the one that this release writes."""
+    if number > expected:
+        raise DataError(f"it is in format {number}, from a later release. Upgrade recapture.")
+    if number != expected:
+        raise ValueError(f"there is no format {number}")
 
 
 def _array(content: bytes, name: str) -> Array:
+    """Read a .npy member, after checking its header against its length and expected type."""
     stream, npy = io.BytesIO(content), np.lib.format
     is_first = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
@@ -150,9 +184,15 @@ def _array(content: bytes, name: str) -> Array:
     return np.load(io.BytesIO(content), allow_pickle=False)
 
 
+def _restored_data(facts: Facts) -> DataSet:
+    return data_type_called(facts.get("kind", Histories.kind)).restored(facts)
+
+
 def _contents(archive: zipfile.ZipFile) -> Any:
     index = json.loads(archive.read(SAVED_INDEX))
     check_format(index["format"], FORMAT)
+    for facts in index["results"]:  # First, as a missing family also makes its data unknown.
+        stored_results.model_type_in(facts)
     numbers = {facts["data"] for facts in index["results"]}
     datasets = {n: _restored_data(json.loads(archive.read(f"data/{n}.json"))) for n in numbers}
     results = []
@@ -162,6 +202,5 @@ def _contents(archive: zipfile.ZipFile) -> Any:
         def array(name: str, number: int = number) -> Array:
             return _array(archive.read(f"results/{number}/{name}.npy"), name)
 
-        module = stored_seasons if facts["kind"] == stored_seasons.KIND else stored_results
-        results.append(module.restored(facts, datasets[facts["data"]], array))
+        results.append(stored_results.restored(facts, datasets[facts["data"]], array))
     return results if index["is_list"] else results[0]

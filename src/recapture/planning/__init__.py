@@ -1,1 +1,1 @@
-"""Planning a study before the field season."""
+"""Planning a study: allocation of effort, precision, power and simulation studies."""

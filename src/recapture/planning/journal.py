@@ -1,14 +1,17 @@
-"""A simulation study's finished replicates on disk, so that it can go on after an interruption."""
+"""The journal: a file of a simulation study's finished replicates, from which it can resume."""
 
 import hashlib
 import json
 import math
+import os
+import warnings
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from recapture.errors import DataError, listing
-from recapture.files import plainly, write_atomically
+from recapture.errors import DataError, UnwrittenWarning, listing
+from recapture.support.files import file_errors, is_disk_full, write_atomically
 
 FORMAT, _KIND = 1, "recapture simulation study"
 _LONGEST_HEADER = 2**26
@@ -16,11 +19,13 @@ _FIGURES = ("truth", "estimate", "se", "lower", "upper")
 
 
 def _line(entry: dict[str, Any]) -> bytes:
+    """An entry as one line of strict JSON, with null for what is not finite."""
+
     def strict(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: strict(own) for key, own in value.items()}
+            return {key: strict(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
-            return [strict(own) for own in value]
+            return [strict(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(strict(entry), allow_nan=False).encode() + b"\n"
@@ -32,14 +37,17 @@ def as_stored(entry: dict[str, Any]) -> dict[str, Any]:
 
 
 class Journal:
-    """Lines of JSON: the settings, and then a replicate to a line in any order."""
+    """A study's file, in JSON Lines: the settings, and then a replicate a line, in any order.
+
+    Making one reads the file, if it exists, into `settings` and `replicates` (by number).
+    """
 
     def __init__(self, path: Path) -> None:
         self._path, self._study = path, ""
-        self.is_of_this_version = True
+        self.is_of_this_version, self._has_failed = True, False
         self.settings: dict[str, Any] | None = None
         self.replicates: dict[int, dict[str, Any]] = {}
-        with plainly(path, "read"):
+        with file_errors(path, "read"):
             content = b""
             if path.exists():
                 with path.open("rb") as file:
@@ -64,14 +72,15 @@ class Journal:
             raise DataError(f"{self._path}: its first line is damaged. Give another file.")
         self.settings = settings
         self.is_of_this_version = header.get("version") == version("recapture")
-        own_lines = {"study": _digest(settings)}.items()
+        stamp = {"study": _digest(settings)}.items()
         self.replicates = {
-            own["replicate"]: {"replicate": own["replicate"], "fits": own["fits"]}
-            for own in entries
-            if own_lines <= own.items() and _is_whole(own, len(settings["models"]))
+            entry["replicate"]: {"replicate": entry["replicate"], "fits": entry["fits"]}
+            for entry in entries
+            if stamp <= entry.items() and _is_intact(entry, len(settings["models"]))
         }
 
     def begin(self, settings: dict[str, Any]) -> None:
+        """Start a new file with these settings, or refuse an existing one that has others."""
         settings = as_stored(settings)
         if self.settings is None:
             header = {
@@ -91,25 +100,50 @@ class Journal:
         self._study = _digest(settings)
 
     def add(self, entry: dict[str, Any]) -> None:
-        """Each line names its study, in case another has since taken over the file."""
+        """Append a replicate. Its line names its study, in case another has taken over the file."""
         self._write(self._lead + _line(entry | {"study": self._study}))
         self._lead = b""
 
     def _write(self, content: bytes, is_first: bool = False) -> None:
-        with plainly(self._path, "written"):
-            if is_first:
-                write_atomically(self._path, content)
-            else:
-                with self._path.open("ab") as file:
-                    file.write(content)
+        """Write to the file, or warn once and stop writing, so that a failure costs no work.
+
+        Only a bad path at the first line is an error, since the study has not yet started.
+        """
+        if self._has_failed:
+            return
+        with file_errors(self._path, "written"):
+            try:
+                (write_atomically if is_first else _append)(self._path, content)
+            except OSError as error:
+                if is_first and not is_disk_full(error):
+                    raise
+                self._has_failed = True
+                warnings.warn(
+                    f"{self._path}: cannot be written ({error.strerror or error}), so further "
+                    "replicates are not kept in it. A later run resumes from any that are.",
+                    UnwrittenWarning,
+                    stacklevel=4,
+                )
+
+
+def _append(path: Path, line: bytes) -> None:
+    """Append the whole line or, if that fails, none of it."""
+    size = path.stat().st_size
+    try:
+        with path.open("ab") as file:
+            file.write(line)
+    except OSError:
+        with suppress(OSError):
+            os.truncate(path, size)
+        raise
 
 
 def _is_count(value: Any, least: int) -> bool:
     return type(value) is int and value >= least
 
 
-def _is_whole(entry: dict[str, Any], models: int) -> bool:
-    """A damaged replicate is run again."""
+def _is_intact(entry: dict[str, Any], models: int) -> bool:
+    """Whether a stored replicate is well formed. A damaged one is left out, and so run again."""
     fits = entry.get("fits")
     is_listed = isinstance(fits, list) and len(fits) == models and all(map(_is_fit, fits))
     return is_listed and _is_count(entry.get("replicate"), 1)
@@ -139,6 +173,7 @@ def _digest(settings: dict[str, Any]) -> str:
 
 
 def _entry(line: bytes) -> dict[str, Any]:
+    """The JSON object on a line, or an empty one if the line is damaged."""
     try:
         entry = json.loads(line)
     except (ValueError, RecursionError):

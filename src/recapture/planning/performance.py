@@ -1,27 +1,32 @@
-"""How an estimator did over replicates (Morris, White and Crowther 2019)."""
+"""Performance measures of an estimator in a simulation study (Morris, White and Crowther 2019)."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from recapture.arrays import Array
-from recapture.inference.estimates import Row
+from recapture.inference.estimate_tables import Row
+from recapture.support.arrays import Array
 
 
 def _mean(values: Array) -> tuple[float, float]:
-    """And its Monte Carlo error."""
+    """The mean, and its Monte Carlo error."""
     size = len(values)
     error = float(values.std(ddof=1)) / math.sqrt(size) if size > 1 else math.nan
     return float(values.mean()) if size else math.nan, error
 
 
 def _root(square: float, error: float) -> tuple[float, float]:
+    """The square root of an estimate, and its error by the delta method."""
     return math.sqrt(square), error / (2 * math.sqrt(square)) if square else 0.0
 
 
 def performance(rows: Sequence[Row]) -> Row:
-    """Of one quantity's rows. Estimates with no interval count in the bias, but not in coverage."""
+    """One quantity's bias, SD, mean SE, RMSE and coverage, each with its Monte Carlo error.
+
+    `rows` has one for each replicate. Estimates with no interval count in the bias, but not in the
+    coverage.
+    """
     truth, estimate, se, lower, upper = (
         np.array([row[name] for row in rows], dtype=float)
         for name in ("truth", "estimate", "se", "lower", "upper")
@@ -36,7 +41,7 @@ def performance(rows: Sequence[Row]) -> Row:
     covers = ((lower <= true) & ~(upper < true))[has_interval]
     coverage = coverage_error = math.nan
     if len(covers) and not math.isnan(true):
-        # With one more of each outcome, a coverage of 0 or 1 does not seem exact.
+        # Add a hit and a miss for the error, so that a coverage of 0 or 1 does not seem exact.
         coverage, guarded = float(covers.mean()), (covers.sum() + 1) / (len(covers) + 2)
         coverage_error = math.sqrt(guarded * (1 - guarded) / len(covers))
     return {

@@ -1,4 +1,7 @@
-"""Simulation studies: many data sets from a scenario, each fitted by one or more models."""
+"""Simulation studies: many data sets from a scenario, each fitted by one or more models.
+
+Each replicate has its own random stream, so results depend on the seed and not on the workers.
+"""
 
 import os
 import secrets
@@ -10,31 +13,33 @@ from typing import Any
 
 import numpy as np
 
-from recapture import jobs, text
-from recapture.assessment.resampling import check_replicates
-from recapture.data.reading import Names
-from recapture.engine.derived import Derived
-from recapture.engine.quantities import Coefficients
-from recapture.engine.reporting import reported
+from recapture.assessment.resampling import validate_replicates
+from recapture.backend import jobs
+from recapture.backend.progress import unwatched
+from recapture.core.derived import Derived
+from recapture.core.quantities import Coefficients
 from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning
-from recapture.inference.bayes.anchors import anchors_for
+from recapture.families.composed import Model
 from recapture.inference.bayes.nuts import Settings, settings_for
-from recapture.inference.estimates import FIGURES, Row
-from recapture.inference.result import Result
-from recapture.levels import critical_value
-from recapture.model import Model
+from recapture.inference.bayes.priors.assignment import anchors_for
+from recapture.inference.estimate_tables import FIGURES, Row
+from recapture.inference.likelihood_result import LikelihoodResult
+from recapture.io.reading import Names
 from recapture.planning.journal import Journal, as_stored
 from recapture.planning.precision import chosen_model
 from recapture.planning.scenario import Scenario, model_settings
 from recapture.planning.study_results import KEPT, SimulationStudy
-from recapture.planning.truth import Truth
-from recapture.progress import unwatched
+from recapture.planning.truth import TrueValues
+from recapture.support import text
+from recapture.support.confidence import critical_value
 
 _UNCONVERGED = "did not converge"
 
 
 @dataclass(frozen=True)
 class _Method:
+    """How each replicate is analysed: the models, the quantities, and the way of fitting."""
+
     models: tuple[Model, ...]
     derive: tuple[str, ...]
     level: float
@@ -42,23 +47,26 @@ class _Method:
     prior: Mapping[str, str] | None  # None for maximum likelihood
     sampler: Settings
 
-    def result(self, model: Model, data: Any, seed: int) -> Result:
+    def result(self, model: Model, data: Any, seed: int) -> LikelihoodResult:
         if self.prior is None:
-            return model._fitted(data, self.starts, 0)
-        return model._sampled(model._bind(data), self.prior, replace(self.sampler, seed=seed))
+            return model.fitted(data, self.starts, 0)
+        return model.sampled(model.bind(data), self.prior, replace(self.sampler, seed=seed))
 
     def settings(self) -> dict[str, Any]:
+        """All that the analysis depends on, to tell whether a journal is of the same study."""
         how = {"prior": dict(self.prior or {}), **vars(self.sampler)}
+        del how["earlier_runs"]  # A study never samples again.
         return {
-            "models": [model_settings(model._spec) for model in self.models],
+            "models": [model_settings(model.specification) for model in self.models],
             "expressions": self.derive,
             "level": self.level,
             "method": {"starts": self.starts} if self.prior is None else how,
         }
 
 
-def _replicating(scenario: Scenario, method: _Method, seed: int) -> Callable[[int], Row]:
-    truth = Truth(scenario._plan)
+def _prepare(scenario: Scenario, method: _Method, seed: int) -> Callable[[int], Row]:
+    """A function that simulates and analyses one replicate, by number, giving its journal entry."""
+    truth = TrueValues(scenario.plan)
 
     def outcome(model: Model, data: Any, seed: int) -> Row:
         try:
@@ -67,7 +75,7 @@ def _replicating(scenario: Scenario, method: _Method, seed: int) -> Callable[[in
                 return {"failure": _UNCONVERGED}
             rows = truth.rows(result, method.derive, method.level)
         except RecaptureError as error:
-            return {"failure": str(error).partition(". ")[0]}  # Its advice is for real data.
+            return {"failure": str(error).partition(". ")[0]}  # Drop advice meant for real data.
         return {
             "rows": [
                 {k: v for k, v in row.items() if k in KEPT or k not in FIGURES} for row in rows
@@ -77,12 +85,12 @@ def _replicating(scenario: Scenario, method: _Method, seed: int) -> Callable[[in
     def replicate(number: int) -> Row:
         generator = np.random.default_rng([seed, number])
         try:
-            data = scenario._plan.draw(generator)
+            data = scenario.plan.draw(generator)
         except DataError as error:
             return {"replicate": number, "fits": [{"failure": str(error)}] * len(method.models)}
-        own_seed = int(generator.integers(2**31))
+        mcmc_seed = int(generator.integers(2**31))
         return as_stored(
-            {"replicate": number, "fits": [outcome(m, data, own_seed) for m in method.models]}
+            {"replicate": number, "fits": [outcome(m, data, mcmc_seed) for m in method.models]}
         )
 
     return replicate
@@ -106,18 +114,45 @@ def simulation_study(
     out: str | os.PathLike[str] | None = None,
     executor: Any = None,
 ) -> SimulationStudy:
-    """Simulate a scenario many times, fit models to each data set, and see how they do.
+    """Simulate a scenario many times, and measure each model's bias, precision and coverage.
+
+    Use it where recaptures will be few, or the model is hierarchical, so that `precision` does not
+    apply. Fits that fail are counted, and left out of every figure.
 
     Args:
-        models: By default the scenario's. They may be of any family that can read its data.
+        scenario: The planned study and its true values.
+        models: One or more models to fit, of any family that can read the data, or their notation
+            in the scenario's family. By default, the scenario's.
+        replicates: How many data sets to simulate.
+        seed: The same seed gives the same study. If there is none, that in `out` is used, or one is
+            made and kept.
         derive: Expressions to estimate too, such as `prod(S)`.
-        bayes: Whether to sample posteriors, as a `prior` implies, with the settings of
-            `Model.sample`. A run that does not pass its diagnostics counts as failed.
-        out: A file that keeps each replicate as it finishes. Given again, the study goes on
-            from there, also to more replicates.
-        executor: A Dask client, or any `concurrent.futures.Executor`.
+        level: The confidence level of the intervals whose coverage is measured.
+        starts: How many starting points each fit searches from, as in `Model.fit`.
+        bayes: Whether to sample posteriors, whose means are then the estimates. A run that does not
+            pass its diagnostics counts as failed.
+        prior: Priors, as in `Model.sample`. Giving any implies `bayes`.
+        chains: The number of chains for each posterior.
+        draws: The draws kept from each chain. By default, as in `Model.sample`.
+        warmup: The draws that first tune each chain.
+        target_accept: The sampler's target acceptance rate. By default, as in `Model.sample`.
+        out: A file that keeps each replicate as it finishes. Given again, the study goes on from
+            there, also to more replicates. Any other change of settings is refused.
+        executor: A Dask client, or any `concurrent.futures.Executor`. By default, a long run uses
+            all of this machine's cores.
+
+    Returns:
+        A `SimulationStudy`.
+
+    Examples:
+        >>> study = rc.Scenario(rc.CJS(), {"phi": 0.7, "p": 0.6}, occasions=6, releases=100)
+        >>> results = rc.simulation_study(study, "phi(.) p(.)", replicates=10, seed=1)
+        >>> results.summary[["parameter", "truth", "mean", "estimates"]].round(1)
+          parameter  truth  mean  estimates
+        0       phi    0.7   0.7         10
+        1         p    0.6   0.6         10
     """
-    check_replicates(replicates, seed, least=2)
+    validate_replicates(replicates, seed, least=2)
     critical_value(level)
     listed = models if isinstance(models, Sequence) and not isinstance(models, str) else [models]
     chosen = tuple(chosen_model(scenario, model) for model in listed or [None])
@@ -127,26 +162,28 @@ def simulation_study(
         level,
         starts,
         dict(prior or {}) if bayes or prior else None,
-        settings_for([own._spec for own in chosen], 0, chains, draws, warmup, target_accept),
+        settings_for(
+            [model.sampler_defaults() for model in chosen], 0, chains, draws, warmup, target_accept
+        ),
     )
-    names = _tried_names(scenario, method)
+    names = _checked_names(scenario, method)
     journal = None if out is None else Journal(Path(out))
     if seed is None:
         seed = ((journal and journal.settings) or {}).get("seed", secrets.randbelow(10**9))
     entries = dict(journal.replicates) if journal else {}
     if journal:
-        journal.begin(scenario._settings | method.settings() | {"seed": int(seed)})
+        journal.begin(scenario.settings | method.settings() | {"seed": int(seed)})
     left = [number for number in range(1, replicates + 1) if number not in entries]
     if (
         journal
         and (left or journal.is_of_this_version)
-        and not _repeats(scenario, method, seed, entries)
+        and not _reproduces(scenario, method, seed, entries)
     ):
         raise DataError(
             f"{out} holds replicates that no longer come out the same, so a component or the "
             "program has changed. For a new study, give another file."
         )
-    for _, entry in jobs.run("Simulating", _replicating, (scenario, method, seed), left, executor):
+    for _, entry in jobs.run("Simulating", _prepare, (scenario, method, seed), left, executor):
         entries[entry["replicate"]] = entry
         if journal:
             journal.add(entry)
@@ -158,36 +195,44 @@ def simulation_study(
     return study
 
 
-def _repeats(scenario: Scenario, method: _Method, seed: int, entries: Mapping[int, Row]) -> bool:
-    """Whether a stored replicate comes out the same again. Settings cannot show an edit to code."""
-    fitted = (own for _, own in sorted(entries.items()) if all("rows" in f for f in own["fits"]))
-    if (then := next(fitted, None)) is None:
+def _reproduces(scenario: Scenario, method: _Method, seed: int, entries: Mapping[int, Row]) -> bool:
+    """Whether the first stored replicate that every model fitted comes out the same again.
+
+    This catches an edit to a component or the program, which the settings cannot show.
+    """
+    fitted = (e for _, e in sorted(entries.items()) if all("rows" in f for f in e["fits"]))
+    if (stored := next(fitted, None)) is None:
         return True
     with unwatched():
-        now = _replicating(scenario, method, seed)(then["replicate"])
-    # On another processor a sampler takes other steps.
-    errors = 1e-3 if method.prior is None else 0.3
+        rerun = _prepare(scenario, method, seed)(stored["replicate"])
+    if method.prior is None and not all("rows" in fit for fit in rerun["fits"]):
+        return False
+    # The tolerance is in SEs. It is wide for MCMC, whose draws differ on another processor.
+    tolerance = 1e-3 if method.prior is None else 0.3
     return all(
-        abs(old["estimate"] - new["estimate"]) <= errors * old["se"]
-        for before, after in zip(then["fits"], now["fits"], strict=True)
+        abs(old["estimate"] - new["estimate"]) <= tolerance * old["se"]
+        for before, after in zip(stored["fits"], rerun["fits"], strict=True)
         for old, new in zip(before["rows"], after.get("rows", ()), strict=False)
         if old["se"] and new["estimate"] is not None
     )
 
 
-def _tried_names(scenario: Scenario, method: _Method) -> tuple[str, ...]:
-    """The models' names. A model that can suit none of the scenario's data is refused here."""
+def _checked_names(scenario: Scenario, method: _Method) -> tuple[str, ...]:
+    """The models' names, after a trial of their expressions and priors on a large data set.
+
+    So a model that can suit none of the scenario's data is refused before the study starts.
+    """
     large = scenario.with_size(max(scenario.size, 2000)).simulate(seed=0)
-    bindings = [model._bind(large) for model in method.models]
+    bindings = [model.bind(large) for model in method.models]
     for binding in bindings:
         if not binding.size:
             raise ModelError(
                 f"Everything in {binding.spec.label} is fixed. Give a model to fit, with formulas."
             )
-        tables = [*reported(binding), *map(Coefficients, binding.predictors)]
+        tables = [*binding.tables(), *map(Coefficients, binding.predictors)]
         for expression in method.derive:
             derived = Derived(expression, tables)
-            derived.combine({own: np.ones((1, len(own.keys))) for own in derived.sources})
+            derived.combine({t: np.ones((1, len(t.keys))) for t in derived.sources})
             for caution in derived.cautions:
                 warnings.warn(caution, RecaptureWarning, stacklevel=3)
         if method.prior:

@@ -1,4 +1,4 @@
-"""Plots of a posterior's draws."""
+"""MCMC diagnostic plots: traces, autocorrelation, and each posterior beside its prior."""
 
 from collections.abc import Iterator
 
@@ -7,45 +7,59 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from recapture.arrays import Array
 from recapture.errors import ModelError
-from recapture.inference.bayes.sampled import Sampled
+from recapture.inference.bayes.mcmc_result import MCMCResult
 from recapture.inference.bayes.summaries import array_stats, overlap
-from recapture.inference.estimated import row_name
-from recapture.plots.style import COLOURS, GREY, literal, panels, series_styles, thousands
+from recapture.inference.result import row_name
+from recapture.plots.style import COLOURS, GREY, escaped, panels, series_styles, thousands
+from recapture.support.arrays import Array
 
 _MOST_PANELS = 30
 _LAGS = 30
 
 
-def _drawn(
-    posterior: Sampled, what: str | None
+def _panels_of(
+    posterior: MCMCResult, what: str | None
 ) -> tuple[Figure, Iterator[tuple[Axes, Array, Array]]]:
-    """A panel for each quantity that varies, with its draws (chain x draw) and its prior's."""
-    if not isinstance(posterior, Sampled):
+    """A figure, and each free quantity's panel, posterior draws (chain x draw) and prior draws."""
+    if not isinstance(posterior, MCMCResult):
         raise ModelError("This plot takes a posterior, as made by model.sample(data).")
-    found = []
-    for table, rows in posterior._choose(what):
-        after, before = posterior._values(table), posterior._prior_values(table)
-        found += [(table.keys[r], after[:, r], before[:, r]) for r in rows if not table.is_fixed[r]]
-    if not 0 < len(found) <= _MOST_PANELS:
+    cells = []
+    for table, rows in posterior.chosen_rows(what):
+        draws, prior = posterior.draws_of(table), posterior.prior_draws_of(table)
+        cells += [(table.keys[r], draws[:, r], prior[:, r]) for r in rows if not table.is_fixed[r]]
+    if not 0 < len(cells) <= _MOST_PANELS:
         raise ModelError(
-            f"That would be {len(found)} panels. Choose 1 to {_MOST_PANELS}, as with 'p' or "
+            f"That would be {len(cells)} panels. Choose 1 to {_MOST_PANELS}, as with 'p' or "
             "'p[time=2:6]'."
         )
-    figure, axes = panels(len(found), (3.4, 2.1) if len(found) > 1 else (5.2, 3.2), across=3)
-    for panel, (keys, _, _) in zip(axes, found, strict=True):
-        panel.set_title(literal(row_name(keys)), loc="left", fontsize="medium")
-    shape = posterior._chains.loglik.shape
+    figure, axes = panels(len(cells), (3.4, 2.1) if len(cells) > 1 else (5.2, 3.2), across=3)
+    for panel, (keys, _, _) in zip(axes, cells, strict=True):
+        panel.set_title(escaped(row_name(keys)), loc="left", fontsize="medium")
+    shape = posterior.chains.loglik.shape
     return figure, (
-        (panel, after.reshape(shape), before)
-        for panel, (_, after, before) in zip(axes, found, strict=True)
+        (panel, draws.reshape(shape), prior)
+        for panel, (_, draws, prior) in zip(axes, cells, strict=True)
     )
 
 
-def traces(posterior: Sampled, what: str | None = None) -> Figure:
-    """Each chain's draws in order. Healthy chains overlap, with no drift."""
-    figure, drawn = _drawn(posterior, what)
+def traces(posterior: MCMCResult, what: str | None = None) -> Figure:
+    """Plot each chain's draws in order. Healthy chains overlap, with no drift.
+
+    Args:
+        posterior: A posterior, from `Model.sample`.
+        what: Up to 30 cells, as `p` or `p[time=2:6]`, or an expression. By default, all that are
+            not fixed.
+
+    Returns:
+        A Matplotlib figure, with a panel for each quantity.
+
+    Examples:
+        >>> figure = rc.plots.traces(posterior, "phi[time=1:2]")
+        >>> [panel.get_title("left") for panel in figure.axes]
+        ['phi[time=1]', 'phi[time=2]']
+    """
+    figure, drawn = _panels_of(posterior, what)
     for panel, chains, _ in drawn:
         for chain, (colour, _) in zip(chains, series_styles(), strict=False):
             panel.plot(chain, color=colour, linewidth=0.4, alpha=0.6)
@@ -54,9 +68,24 @@ def traces(posterior: Sampled, what: str | None = None) -> Figure:
     return figure
 
 
-def autocorrelation(posterior: Sampled, what: str | None = None) -> Figure:
-    """The correlation between draws so many apart, averaged over chains."""
-    figure, drawn = _drawn(posterior, what)
+def autocorrelation(posterior: MCMCResult, what: str | None = None) -> Figure:
+    """Plot the autocorrelation of the draws at lags up to 30, averaged over the chains.
+
+    It falls quickly to 0 in a run that mixes well.
+
+    Args:
+        posterior: A posterior, from `Model.sample`.
+        what: Up to 30 cells, as `p` or `p[time=2:6]`, or an expression. By default, all that are
+            not fixed.
+
+    Returns:
+        A Matplotlib figure, with a panel for each quantity.
+
+    Examples:
+        >>> len(rc.plots.autocorrelation(posterior, "phi").axes)
+        5
+    """
+    figure, drawn = _panels_of(posterior, what)
     for panel, chains, _ in drawn:
         correlations = array_stats().autocorr(chains).mean(axis=0)[: _LAGS + 1]
         panel.bar(range(len(correlations)), correlations, 0.6, color=COLOURS[0])
@@ -67,18 +96,33 @@ def autocorrelation(posterior: Sampled, what: str | None = None) -> Figure:
     return figure
 
 
-def prior_and_posterior(posterior: Sampled, what: str | None = None) -> Figure:
-    """Each posterior density beside its prior, with the share of area that they have in common."""
-    figure, drawn = _drawn(posterior, what)
+def prior_and_posterior(posterior: MCMCResult, what: str | None = None) -> Figure:
+    """Plot each posterior density over its prior, with the share of area that they have in common.
+
+    An overlap above 35% means that the data have said little. A flat prior is not drawn.
+
+    Args:
+        posterior: A posterior, from `Model.sample`.
+        what: Up to 30 cells, as `p` or `p[time=2:6]`, or an expression. By default, all that are
+            not fixed.
+
+    Returns:
+        A Matplotlib figure, with a panel for each quantity.
+
+    Examples:
+        >>> rc.plots.prior_and_posterior(posterior, "p").axes[0].texts[0].get_text()
+        'overlap ...%'
+    """
+    figure, drawn = _panels_of(posterior, what)
     handles: dict[str, Artist] = {}
     for panel, chains, prior in drawn:
-        after, known = chains.ravel(), prior[np.isfinite(prior)]
-        low, high = np.quantile(after, [0.0005, 0.9995])
-        is_proper = len(known) > len(prior) / 2
-        if is_proper:  # As much of the prior as leaves the posterior's shape readable.
-            ends, reach = np.quantile(known, [0.002, 0.998]), 2 * (high - low)
+        draws, finite = chains.ravel(), prior[np.isfinite(prior)]
+        low, high = np.quantile(draws, [0.0005, 0.9995])
+        is_proper = len(finite) > len(prior) / 2
+        if is_proper:  # Show as much of the prior as leaves the posterior's shape readable.
+            ends, reach = np.quantile(finite, [0.002, 0.998]), 2 * (high - low)
             low, high = min(low, max(ends[0], low - reach)), max(high, min(ends[1], high + reach))
-            heights, edges = np.histogram(known, 20, (low, high))
+            heights, edges = np.histogram(finite, 20, (low, high))
             handles["prior"] = panel.stairs(
                 heights / len(prior) / np.diff(edges),
                 edges,
@@ -87,11 +131,11 @@ def prior_and_posterior(posterior: Sampled, what: str | None = None) -> Figure:
                 linewidth=1.5,
                 zorder=3,
             )
-        grid, density, _ = array_stats().kde(after.clip(low, high))
+        grid, density, _ = array_stats().kde(draws.clip(low, high))
         handles["posterior"] = panel.fill_between(
             grid, density, color=COLOURS[0], alpha=0.6, linewidth=0
         )
-        shared = overlap(prior[:, None], after[:, None])[0]
+        shared = overlap(prior[:, None], draws[:, None])[0]
         panel.text(
             1,
             1,

@@ -1,14 +1,15 @@
-"""Plots of goodness of fit."""
+"""Plots of goodness of fit: residuals, and the data's statistics among those of replicates."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from recapture.assessment.check import Check
-from recapture.assessment.residuals import OTHER
+from recapture.core.discrepancy import OTHER
 from recapture.errors import ModelError
-from recapture.inference.fit import Fit
-from recapture.plots.style import COLOURS, GREY, legend, literal, panels, thousands
+from recapture.inference.mle.fit import Fit
+from recapture.plots.style import COLOURS, GREY, escaped, legend, panels, thousands
 
 _NAMES = {"deviance": "deviance", "freeman_tukey": "Freeman-Tukey statistic"}
 _KINDS = {"standardised": "standardised residual", "anscombe": "Anscombe residual"}
@@ -16,6 +17,7 @@ _MOST_LABELS = 6
 
 
 def _checked(check: Check, kind: str = "anscombe") -> str:
+    """Refuse anything but a `Check` and a known kind of residual, and give that kind's label."""
     if not isinstance(check, Check):
         raise ModelError("This plot takes the result of rc.check(fit).")
     if kind not in _KINDS:
@@ -23,9 +25,32 @@ def _checked(check: Check, kind: str = "anscombe") -> str:
     return _KINDS[kind]
 
 
+def _cases(check: Check) -> pd.DataFrame:
+    """The residuals, with the columns `history` and `removed` even for other kinds of data."""
+    table = check.residuals
+    return table.assign(history=table[check.case_column], removed=table.get("removed", False))
+
+
 def residuals(check: Check, kind: str = "anscombe", *, against: str = "expected") -> Figure:
-    """Residuals against `expected` counts, or by `history`. About 95% belong between the dashes."""
-    name, table = _checked(check, kind), check.residuals
+    """Plot the residuals of a check. About 95% belong between the dashed lines.
+
+    The largest outliers are labelled with their histories.
+
+    Args:
+        check: The result of `check`.
+        kind: `anscombe`, which is nearer normal for small counts, or `standardised`.
+        against: `expected` for the expected counts, on a log scale, or `history` for the order of
+            `Check.residuals`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> panel = rc.plots.residuals(rc.check(fit, replicates=20, seed=1)).axes[0]
+        >>> panel.get_xlabel(), panel.get_ylabel()
+        ('expected count', 'Anscombe residual')
+    """
+    name, table = _checked(check, kind), _cases(check)
     if against not in ("expected", "history"):
         raise ModelError(f"Residuals are drawn against expected or history, not '{against}'.")
     x = table["expected"] if against == "expected" else table.index.to_series()
@@ -52,13 +77,13 @@ def residuals(check: Check, kind: str = "anscombe", *, against: str = "expected"
             continue  # The labels could overprint.
         labelled.append(point[1])
         panel.annotate(
-            literal(table["history"][row][:20]),
+            escaped(table["history"][row][:20]),
             point,
             (5, 3),
             textcoords="offset points",
             fontsize="small",
         )
-    panel.set(xlabel="history, by its row in the residuals", ylabel=name)
+    panel.set(xlabel=f"{check.case_column}, by its place in the residuals", ylabel=name)
     if against == "expected":
         panel.set(xscale="log", xlabel="expected count")
     panel.margins(0.08)
@@ -68,8 +93,24 @@ def residuals(check: Check, kind: str = "anscombe", *, against: str = "expected"
 
 
 def qq(check: Check, kind: str = "anscombe") -> Figure:
-    """Residuals against normal quantiles. Histories with tiny expected counts bend the top end."""
-    name, table = _checked(check, kind), check.residuals.dropna(subset=kind).sort_values(kind)
+    """Plot the residuals of a check against normal quantiles.
+
+    A model that fits lies along the line, though histories with tiny expected counts bend the top
+    end.
+
+    Args:
+        check: The result of `check`.
+        kind: `anscombe`, which is nearer normal for small counts, or `standardised`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> check = rc.check(fit, replicates=20, seed=1)
+        >>> rc.plots.qq(check, "standardised").axes[0].get_ylabel()
+        'standardised residual'
+    """
+    name, table = _checked(check, kind), _cases(check).dropna(subset=kind).sort_values(kind)
     figure, (panel,) = panels(1, (4.8, 4.4))
     panel.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     quantiles, removed = ndtri((np.arange(len(table)) + 0.5) / len(table)), table["removed"]
@@ -83,7 +124,21 @@ def qq(check: Check, kind: str = "anscombe") -> Figure:
 
 
 def bootstrap(check: Check) -> Figure:
-    """Each statistic's distribution over the replicates of a fit, with the data's value."""
+    """Plot a histogram of each statistic over the bootstrap replicates, with the data's value.
+
+    A value far to the right means lack of fit. For a posterior, use `discrepancy`.
+
+    Args:
+        check: The result of `check` for a fit.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> figure = rc.plots.bootstrap(rc.check(fit, replicates=20, seed=1))
+        >>> [panel.get_xlabel() for panel in figure.axes]
+        ['deviance', 'Freeman-Tukey statistic']
+    """
     _checked(check)
     if not isinstance(check.result, Fit):
         raise ModelError("For a posterior, the data's value varies by draw: use plots.discrepancy.")
@@ -97,17 +152,32 @@ def bootstrap(check: Check) -> Figure:
 
 
 def discrepancy(check: Check) -> Figure:
-    """For each posterior draw, the replicate's statistic against the data's."""
+    """Plot each replicate's statistic against the data's, at the same posterior draw.
+
+    The share of points above the line is the posterior predictive p-value. For a fit, use
+    `bootstrap`.
+
+    Args:
+        check: The result of `check` for a posterior.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> figure = rc.plots.discrepancy(rc.check(posterior, replicates=20, seed=1))
+        >>> [panel.get_xlabel() for panel in figure.axes]
+        ['deviance of the data', 'Freeman-Tukey statistic of the data']
+    """
     _checked(check)
     if isinstance(check.result, Fit):
         raise ModelError("For a fit, the data have one value: use plots.bootstrap.")
     figure, axes = panels(len(_NAMES), (4.6, 4.4))
     for panel, row in zip(axes, check.statistics.itertuples(), strict=True):
-        own, simulated = (
+        actual, simulated = (
             check.replicates[f"{whose}{row.statistic}"] for whose in ("observed_", "")
         )
-        panel.scatter(own, simulated, 8, COLOURS[0], alpha=0.4, linewidths=0)
-        low, high = min(own.min(), simulated.min()), max(own.max(), simulated.max())
+        panel.scatter(actual, simulated, 8, COLOURS[0], alpha=0.4, linewidths=0)
+        low, high = min(actual.min(), simulated.min()), max(actual.max(), simulated.max())
         panel.plot([low, high], [low, high], color=GREY, linewidth=0.8)
         name = _NAMES[row.statistic]
         panel.set(xlabel=f"{name} of the data", ylabel=f"{name} of the replicate", aspect="equal")

@@ -1,25 +1,25 @@
-"""A model's estimates against those that need no model."""
+"""The plot of a release-recapture model's estimates against the closed-form estimates."""
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from recapture.classical.catalogue import unwarned_closed_forms
 from recapture.classical.survival import OVERALL, PRODUCT
+from recapture.core.registry import family_of
 from recapture.data.histories import GROUP
 from recapture.errors import ModelError
-from recapture.families import SITE_FAMILIES
-from recapture.inference.fit import Fit
-from recapture.inference.probabilities import probability_report
-from recapture.plots.style import GREY, legend, literal, panels, series_styles
+from recapture.hmm.reporting.probability_report import probability_report
+from recapture.inference.mle.fit import Fit
+from recapture.plots.style import GREY, escaped, legend, panels, series_styles
 
 _MOST_LABELS = 4
 
 
 def beside_closed_forms(fit: Fit) -> pd.DataFrame:
-    """The probability report, with `closed` and `closed_se`."""
-    if not isinstance(fit, Fit) or fit._binding.spec.family not in SITE_FAMILIES:
+    """A fit's probability report, less `overall`, with each row's `closed` form and `closed_se`."""
+    if not isinstance(fit, Fit) or not family_of(fit.model.family).by_site:
         raise ModelError("This plot takes a fit of the release or detection family.")
-    family = fit._binding.spec.family
+    family = fit.model.family
     closed = unwarned_closed_forms(fit.data, family)  # The plot shows what is above 1.
     method = "CJS" if family == "release" else closed["method"].iloc[-1]
     closed = closed[closed["method"] == method].rename(
@@ -28,21 +28,33 @@ def beside_closed_forms(fit: Fit) -> pd.DataFrame:
     closed.loc[closed["parameter"] == PRODUCT, "time"] = fit.data.occasions - 1
     report = probability_report(fit)
     keys = [key for key in ("parameter", GROUP, "time") if key in report]
-    own = report[report["parameter"] != OVERALL]
-    return own.merge(closed[[*keys, "closed", "closed_se"]], "left", keys)
+    modelled = report[report["parameter"] != OVERALL]
+    return modelled.merge(closed[[*keys, "closed", "closed_se"]], "left", keys)
 
 
 def against_closed_forms(fit: Fit) -> Figure:
-    """A `release` or `detection` model's probabilities against their closed forms.
+    """Plot a model's probabilities against their closed-form estimates, which need no model.
 
     A model that fits lies along the line. The points furthest from it, if over 2 SE, are named.
+
+    Args:
+        fit: A fit of the `release` or `detection` family.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> river = rc.ReleaseRecapture("S(t + distance) p(t)").fit("examples/river.dat")
+        >>> legend = rc.plots.against_closed_forms(river).axes[0].get_legend()
+        >>> [label.get_text() for label in legend.get_texts()]
+        ['S', 'p', 'lambda']
     """
     table = beside_closed_forms(fit)
     figure, (panel,) = panels(1, (5.4, 5.2))
     panel.axline((table["closed"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
     drawn = {
-        str(name): panel.scatter(own["closed"], own["estimate"], 24, colour, marker=marker)
-        for (name, own), (colour, marker) in zip(
+        str(name): panel.scatter(rows["closed"], rows["estimate"], 24, colour, marker=marker)
+        for (name, rows), (colour, marker) in zip(
             table.groupby("parameter", sort=False), series_styles(), strict=False
         )
     }
@@ -50,7 +62,7 @@ def against_closed_forms(fit: Fit) -> Figure:
         table["closed_se"] > 0
     )
     for _, row in table.loc[errors[errors > 2].nlargest(_MOST_LABELS).index].iterrows():
-        label = literal(f"{row.get(GROUP, '')} [{row['time']}]".strip())
+        label = escaped(f"{row.get(GROUP, '')} [{row['time']}]".strip())
         point = row["closed"], row["estimate"]
         panel.annotate(label, point, (5, 3), textcoords="offset points", fontsize="small")
     legend(panel, list(drawn.values()), list(drawn))

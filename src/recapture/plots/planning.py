@@ -1,4 +1,4 @@
-"""Plots for planning a study."""
+"""Plots for planning a study: allocation of effort, power and precision."""
 
 import numpy as np
 import pandas as pd
@@ -6,40 +6,58 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import chdtri, chndtr
 
-from recapture import text
 from recapture.errors import ModelError
 from recapture.planning.allocation import Allocation
-from recapture.planning.optimum import Design
+from recapture.planning.optimum import Sampling
 from recapture.planning.power import Power
 from recapture.plots.parameters import by_series
-from recapture.plots.style import COLOURS, GREY, legend, literal, panels, series_styles, thousands
+from recapture.plots.style import COLOURS, GREY, escaped, legend, panels, series_styles, thousands
+from recapture.support import text
 
 _POINTS = 41
 
 
 def allocation(result: Allocation, occasions: tuple[int, int] = (1, 2)) -> Figure:
-    """Contours of the SE over two occasions' catches, and over their numbers classified.
+    """Plot contours of the SE over two occasions' catches, and over their numbers classified.
 
     Each panel holds the other numbers at the design's. The dashed line has the design's cost.
+
+    Args:
+        result: The result of `allocate`.
+        occasions: The two occasions to show, counted from 1.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> best = rc.allocate(
+        ...     abundance=5000, shares={"M": 0.4, "F": 0.6}, catchability={"M": [3, 0.5]},
+        ...     capture_cost=[4, 6], classify_cost=0.4, budget=8000,
+        ... )
+        >>> [panel.get_xlabel() for panel in rc.plots.allocation(best).axes]
+        ['caught on occasion 1', 'classified on occasion 1']
     """
+    if not isinstance(result, Allocation):
+        raise ModelError("This plot takes the result of rc.allocate.")
     size = len(result.capture)
-    if len(set(occasions)) != 2 or not all(own in range(1, size + 1) for own in occasions):
+    if len(set(occasions)) != 2 or not all(time in range(1, size + 1) for time in occasions):
         raise ModelError(f"Give two different occasions from 1 to {size}.")
     figure, axes = panels(2, (5.2, 4.6))
-    for panel, part in zip(axes, Design._fields, strict=True):
-        _contours(panel, result, part, [own - 1 for own in occasions])
+    for panel, part in zip(axes, Sampling._fields, strict=True):
+        _contours(panel, result, part, [time - 1 for time in occasions])
     return figure
 
 
 def _contours(panel: Axes, result: Allocation, part: str, times: list[int]) -> None:
-    problem, design = result._problem, result._design
+    """Draw the SE's contours as `part` (`capture` or `classify`) varies at two `times`, from 0."""
+    problem, design = result.problem, result.sampling
     chosen = getattr(design, part)
     if part == "capture":
         low, high = 0.5 * chosen, np.minimum(1.5 * chosen + 1, problem.limits)
     else:
         high = problem.new(design.capture)
         low = np.minimum(0.01 * high, chosen)
-    x, y = (np.linspace(low[own], high[own], _POINTS) for own in times)
+    x, y = (np.linspace(low[time], high[time], _POINTS) for time in times)
     errors, costs = np.empty((2, _POINTS, _POINTS))
     for row, column in np.ndindex(errors.shape):
         numbers = chosen.copy()
@@ -66,10 +84,25 @@ def _contours(panel: Axes, result: Allocation, part: str, times: list[int]) -> N
 
 
 def power(result: Power) -> Figure:
-    """Power against the effect, with a curve for each size; or, with one effect, against size.
+    """Plot power against the effect, with a curve for each size, or else against the size.
 
-    Simulated powers are hollow, with 95% intervals.
+    Simulated powers are hollow, with 95% intervals. The dotted line is the target power.
+
+    Args:
+        result: The result of `rc.power`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> truth = {"phi": 0.7, "phi[time=3]": 0.55, "p": 0.6}
+        >>> study = rc.Scenario(rc.CJS("phi(t) p(.)"), truth, occasions=6, releases=100)
+        >>> panel = rc.plots.power(rc.power(study, "phi(.) p(.)")).axes[0]
+        >>> panel.get_xlabel(), panel.get_ylabel()
+        ('animals', 'power')
     """
+    if not isinstance(result, Power):
+        raise ModelError("This plot takes the result of rc.power.")
     table = result.table
     by_effect = "effect" in table and table["effect"].nunique() > 1
     along = "effect" if by_effect else "size"
@@ -83,12 +116,12 @@ def power(result: Power) -> Figure:
         if not by_effect and np.isfinite(needed := rows["size_needed"].iloc[0]):
             handles[-1].set_linestyle("none")
             sizes = np.linspace(0, 1.2 * max(needed, rows["size"].max()), 200)
-            own = rows.iloc[0]
+            row = rows.iloc[0]
             critical, per_animal = (
-                chdtri(own["df"], result.alpha),
-                own["noncentrality"] / own["size"],
+                chdtri(row["df"], result.alpha),
+                row["noncentrality"] / row["size"],
             )
-            panel.plot(sizes, 1 - chndtr(critical, own["df"], per_animal * sizes), color=colour)
+            panel.plot(sizes, 1 - chndtr(critical, row["df"], per_animal * sizes), color=colour)
         labels.append(f"{rows['size'].mean():,.0f} animals" if by_effect else "")
         if "simulated" in rows:
             errors = 1.96 * rows["simulated_se"]
@@ -106,7 +139,20 @@ def power(result: Power) -> Figure:
 
 
 def precision(curves: pd.DataFrame) -> Figure:
-    """The SEs of `precision_curves` against the effect, or else the size: a panel a parameter."""
+    """Plot the expected standard errors against the effect, or else against the sample size.
+
+    Args:
+        curves: The table from `precision_curves`.
+
+    Returns:
+        A Matplotlib figure, with a panel for each parameter.
+
+    Examples:
+        >>> study = rc.Scenario(rc.CJS(), {"phi": 0.7, "p": 0.6}, occasions=6, releases=100)
+        >>> curves = rc.precision_curves(study, "phi(.) p(.)", sizes=[250, 500, 1000])
+        >>> [panel.get_ylabel() for panel in rc.plots.precision(curves).axes]
+        ['SE of phi', 'SE of p']
+    """
     if not {"size", "parameter", "truth", "se"} <= set(getattr(curves, "columns", ())):
         raise ModelError("Give the table that precision_curves made.")
     along = "effect" if "effect" in curves and curves["effect"].nunique() > 1 else "size"
@@ -122,7 +168,7 @@ def precision(curves: pd.DataFrame) -> Figure:
                 rows[along], rows["se"], marker=marker, markersize=4, color=colour
             )
         panel.set(
-            xlabel=along.replace("size", "animals"), ylabel=f"SE of {literal(name)}", ylim=(0, None)
+            xlabel=along.replace("size", "animals"), ylabel=f"SE of {escaped(name)}", ylim=(0, None)
         )
         thousands(panel.xaxis)
         thousands(panel.yaxis)

@@ -1,1 +1,1 @@
-"""Analyses that fit several models, or report one, as a field expects."""
+"""Analyses that fit several models: model sets, analysis of deviance and paired releases."""

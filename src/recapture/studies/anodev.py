@@ -1,6 +1,11 @@
-"""Analysis of deviance for group covariates (SURPH manual, B.5).
+"""Analysis of deviance (ANODEV) for group covariates (SURPH manual, B.5).
 
-Its F tests measure the covariates against the variation that is left between populations, where a
+Three nested models are fitted: the null model, the covariate model, and the full model, which has a
+survival for each group and interval. With deviances as twice the gains in log likelihood:
+
+    F = (deviance from null to covariate / its df) / (deviance from covariate to full / its df)
+
+So the covariates are measured against the variation that is left between groups, where a
 likelihood-ratio test assumes that there is none.
 """
 
@@ -14,61 +19,84 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from recapture.assessment.nesting import Nesting, nesting
-from recapture.classical.covariates import measured
-from recapture.components.survival import Survival
+from recapture.classical.covariates import varying_covariates
 from recapture.data.histories import GROUP, Histories
-from recapture.data.reading import Table, as_histories
 from recapture.errors import ModelError, RecaptureWarning, listing, option
+from recapture.families.composed import Model
 from recapture.families.release import ReleaseRecapture
-from recapture.inference.fit import Fit
-from recapture.model import Model
-from recapture.studies.tables import SequentialTests
+from recapture.hmm.components.survival import Survival
+from recapture.inference.mle.fit import Fit
+from recapture.io.reading import Table, as_histories
+from recapture.studies.sequential_tests import SequentialTests
 
 
 class Stage(NamedTuple):
+    """One model in the sequence. `n_params` leaves out estimates on a boundary."""
+
     name: str
     loglik: float
     n_params: int
 
 
 def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -> SequentialTests:
-    """Test group covariates' effects on survival.
+    """Test the effects of group covariates on survival, by analysis of deviance (ANODEV).
+
+    Prefer this to a likelihood-ratio test, which assumes that the covariates explain all
+    differences between groups, and so finds effects that are not there. Each F ratio has the
+    residual mean deviance, between the covariate model and the full model, as its denominator.
 
     Args:
-        models: In order, the null model, any that add a row, and the full covariate model. A lone
-            model is the latter, and the null is the same with `S(t)`. If it has no formula for
-            survival, it gets a slope in each interval for every group covariate.
-        full: By default, the last of the models with `g:t` in its survival.
+        data: `Histories` with several groups, or anything that `read` takes without options.
+        *models: Nested models in order: the null model, any steps between, and the full covariate
+            model. A lone model is the last of these, and the null is the same with `S(t)`. If it
+            has no formula for survival, it gets a slope in each interval for every group covariate.
+            By default, it is `ReleaseRecapture()`.
+        full: The model with every difference between groups. By default, the last of the models
+            with `g:t` in its survival.
+
+    Returns:
+        A `SequentialTests`, whose `table` has `source`, `df`, `deviance`, `mean_deviance`, `f` and
+        `p_value`.
+
+    Examples:
+        >>> rc.anodev("examples/river.dat", rc.ReleaseRecapture("S(t + distance) p(t)"))
+        source                df  deviance  mean_deviance      f  p_value
+        --------------------  --  --------  -------------  -----  -------
+        corrected total       10    12.483          1.248
+        full covariate model   1     5.581          5.581  7.277   0.0245
+        residual               9     6.902          0.767
     """
-    histories, given = as_histories(data), list(models) or [ReleaseRecapture()]
-    if not all(isinstance(model, Model) for model in (*given, full or given[0])):
+    histories, nested = as_histories(data), list(models) or [ReleaseRecapture()]
+    if not all(isinstance(model, Model) for model in (*nested, full or nested[0])):
         raise ModelError("ANODEV takes models, such as rc.ReleaseRecapture('S(t + flow)').")
-    last = given[-1]
-    name = next((c.parameters[0].name for c in last._spec.steps if isinstance(c, Survival)), None)
+    last = nested[-1]
+    name = next(
+        (c.parameters[0].name for c in last.specification.steps if isinstance(c, Survival)), None
+    )
     if name is None or len(histories.groups) < 2:
         raise ModelError("ANODEV needs a model with survival, and data with several groups.")
-    if len(given) == 1:
-        if name not in last._spec.formulas:
+    if len(nested) == 1:
+        if name not in last.specification.formulas:
             slopes = (
                 f"t:{n if n.isidentifier() else f'`{n}`'}" for n in _group_covariates(histories)
             )
-            last = last._with({name: " + ".join(["t", *slopes])})
-        given = [last._with({name: "t"}), last]
-    fits = [model.fit(histories) for model in given]
+            last = last.with_formulas({name: " + ".join(["t", *slopes])})
+        nested = [last.with_formulas({name: "t"}), last]
+    fits = [model.fit(histories) for model in nested]
     individual = _individual_covariates(fits[-1], name)
     if untestable := individual - _individual_covariates(fits[0], name):
         raise ModelError(
             f"ANODEV tests group covariates. Put {listing(sorted(untestable))} in the null "
             "model too, or use a likelihood-ratio test."
         )
-    formula = f"g:t + {last._spec.formulas[name]}" if individual else "g:t"
-    fits.append((full or last._with({name: formula})).fit(histories))
+    formula = f"g:t + {last.specification.formulas[name]}" if individual else "g:t"
+    fits.append((full or last.with_formulas({name: formula})).fit(histories))
     if fits[-1].name == fits[-2].name and len(fits) > 3:
         fits.pop()
     for smaller, larger in pairwise(fits):
         if (
             smaller.n_params >= larger.n_params
-            or nesting(smaller._binding, larger._binding) is Nesting.NOT
+            or nesting(smaller.bound, larger.bound) is Nesting.NOT
         ):
             raise ModelError(
                 f"In ANODEV each model must be a special case of the next, with fewer parameters, "
@@ -79,7 +107,7 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
         if not fit.converged:
             raise ModelError(f"ANODEV needs {fit.name}, which did not converge.")
     # An estimate on a boundary adds nothing to a deviance's expectation, so it is not counted.
-    stages = [Stage(fit.name, fit.loglik, fit._maximum.spread.shape[1]) for fit in fits]
+    stages = [Stage(fit.name, fit.loglik, fit.maximum.covariance_root.shape[1]) for fit in fits]
     if len({fit.n_params - stage.n_params for fit, stage in zip(fits, stages, strict=True)}) > 1:
         warnings.warn(
             "Estimates on a boundary, such as a survival of 1, are left out of ANODEV's degrees of "
@@ -91,12 +119,17 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
 
 
 def _individual_covariates(fit: Fit, parameter: str) -> set[str]:
-    design = next(p.design for p in fit._binding.predictors if p.design.name == parameter)
-    return {variable.key for variable in design.variables} & set(measured(fit.data))
+    design = next(p.design for p in fit.bound.predictors if p.design.name == parameter)
+    return {variable.key for variable in design.variables} & set(varying_covariates(fit.data))
 
 
 def _group_covariates(data: Histories) -> list[str]:
-    constant = [name for name in data.covariates.select_dtypes(float) if name not in measured(data)]
+    """The numeric covariates that are constant within groups, and those by group and occasion."""
+    constant = [
+        name
+        for name in data.covariates.select_dtypes(float)
+        if name not in varying_covariates(data)
+    ]
     by_time = data.occasion_covariates if GROUP in data.occasion_covariates else ()
     names = [*constant, *(name for name in by_time if name not in (GROUP, "time"))]
     if not names:
@@ -107,7 +140,10 @@ def _group_covariates(data: Histories) -> list[str]:
 
 
 def deviance_table(stages: Sequence[Stage]) -> pd.DataFrame:
-    """From the null model to the full one. Every F has the residual mean deviance below it."""
+    """The ANODEV table of models in order, from the null model to the full one.
+
+    Every F ratio has the residual mean deviance as its denominator.
+    """
     null, *_, covariate, full = stages
 
     def row(source: str, smaller: Stage, larger: Stage) -> dict[str, Any]:
@@ -122,9 +158,9 @@ def deviance_table(stages: Sequence[Stage]) -> pd.DataFrame:
     tested = [row("full covariate model", null, covariate)]
     if len(stages) > 3:
         tested += [row(f"step to {b.name}", a, b) for a, b in pairwise(stages[:-1])]
-    for own in tested:
-        own["f"] = (
-            own["mean_deviance"] / residual["mean_deviance"] if residual["deviance"] else np.nan
+    for test in tested:
+        test["f"] = (
+            test["mean_deviance"] / residual["mean_deviance"] if residual["deviance"] else np.nan
         )
-        own["p_value"] = fdtrc(own["df"], residual["df"], own["f"])
+        test["p_value"] = fdtrc(test["df"], residual["df"], test["f"])
     return pd.DataFrame([row("corrected total", null, full), *tested, residual])

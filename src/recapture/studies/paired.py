@@ -1,4 +1,8 @@
-"""The paired-release sequence of Burnham et al. (1987), as in Table 8.1 of the SURPH manual."""
+"""The paired-release sequence of Burnham et al. (1987), as in Table 8.1 of the SURPH manual.
+
+A treatment and a control start with no parameter in common. From the last site upstream, each model
+makes them share one more, and is tested against the one before by likelihood ratio.
+"""
 
 from collections.abc import Iterator
 
@@ -6,25 +10,52 @@ import numpy as np
 import pandas as pd
 
 from recapture.assessment.likelihood_ratio import likelihood_ratio
+from recapture.core.derived import Derived
 from recapture.data.histories import GROUP, Histories
-from recapture.data.reading import Table, as_histories
-from recapture.engine.derived import Derived
 from recapture.errors import ModelError
 from recapture.families.release import ReleaseRecapture
-from recapture.inference.estimates import as_frame
-from recapture.studies.tables import SequentialTests
+from recapture.inference.estimate_tables import as_frame
+from recapture.io.reading import Table, as_histories
+from recapture.studies.sequential_tests import SequentialTests
 
-_CHOSEN = "H1P"
+_CHOSEN = "H1P"  # the model in which the groups differ only in survival through the first reach
 
 
 def paired_release(
     data: Histories | Table, treatment: str, control: str, *, level: float = 0.95
 ) -> SequentialTests:
-    """Test, from the last site upstream, that two releases share each parameter.
+    """Estimate a treatment's effect on survival from paired releases (Burnham et al. 1987).
 
-    Each model is tested against the one before. If only the last test, H0, rejects, the releases
-    mixed after the first reach, and the treatment's survival relative to the control's in that
-    reach is its effect. That ratio is from the model H1P, with a profile-likelihood interval.
+    From the last site upstream, each model makes the two releases share one more parameter, and is
+    tested against the one before. If only the last test, H0, rejects, the releases mixed after the
+    first reach, and the treatment's survival relative to the control's in that reach is its effect.
+    That ratio is from the model H1P, with a profile-likelihood interval. If an earlier test
+    rejects, do not rely on it.
+
+    Args:
+        data: `Histories` with at least two detection sites, or anything that `read` takes without
+            options.
+        treatment: The treatment's group.
+        control: The control's group.
+        level: The confidence level of the ratio's interval.
+
+    Returns:
+        A `SequentialTests`. Its `table` has each `hypothesis`, the parameter that it newly has
+        `shared`, and `statistic`, `df` and `p_value`. Its `estimates` has the ratio.
+
+    Examples:
+        >>> rc.paired_release("examples/river.dat", "P5", "P0")
+        hypothesis  shared     statistic  df  p_value
+        ----------  ---------  ---------  --  -------
+        H3S         lambda         0.330   1   0.5654
+        H2P         p[time=2]      1.013   1   0.3143
+        H2S         S[time=2]      0.100   1   0.7522
+        H1P         p[time=1]      1.726   1   0.1890
+        H0          S[time=1]     10.907   1   0.0010
+        <BLANKLINE>
+        parameter          model  estimate      se   lower   upper  status
+        -----------------  -----  --------  ------  ------  ------  ------
+        relative survival  H1P      0.7282  0.0717  0.5962  0.8798  ok
     """
     histories = as_histories(data)
     if treatment == control or not {treatment, control} <= set(histories.groups):
@@ -43,7 +74,7 @@ def paired_release(
         rows.append({"hypothesis": name, "shared": shared, **test})
         previous = fit
     chosen = fits[_CHOSEN]
-    table = chosen._reported[0]
+    table = chosen.reported_tables[0]
     cells = {
         role: (
             table,
@@ -55,13 +86,13 @@ def paired_release(
         )
         for role, group in (("treatment", treatment), ("control", control))
     }
-    if not all(own for _, own in cells.values()):
+    if not all(positions for _, positions in cells.values()):
         raise ModelError("Both groups must be released above the first reach.")
     ratio = Derived(
         "treatment / control", cells, {"parameter": "relative survival", "model": _CHOSEN}
     )
     return SequentialTests(
-        pd.DataFrame(rows), fits, as_frame(chosen._profiled([(ratio, [0])], level))
+        pd.DataFrame(rows), fits, as_frame(chosen.profiled_rows([(ratio, [0])], level))
     )
 
 
@@ -73,7 +104,7 @@ def _hypotheses(sites: int) -> Iterator[tuple[str, str, str]]:
         same = list(range(1, sites))
         other = {name: [k + sites * (k <= last) for k in same] for name, last in apart.items()}
         return " ".join(
-            [*(f"{name}(grid({same},{own}))" for name, own in other.items()), "lambda(.)"]
+            [*(f"{name}(grid({same},{row}))" for name, row in other.items()), "lambda(.)"]
         )
 
     yield f"H{sites}S", "lambda", notation()

@@ -1,1 +1,1 @@
-"""A module for each page, with its `layout` and its `server`."""
+"""The workbench's pages and their parts. A `layout` gives the HTML, and a `server` its logic."""

@@ -11,15 +11,15 @@ from recapture.app.datasets import Dataset
 from recapture.app.guard import MOST_MEGABYTES
 from recapture.app.opening import EXAMPLES, open_example, open_files
 from recapture.app.view import View, alert, button, fields_of, hint, problems
-from recapture.data.surveys.season import Surveys
 from recapture.errors import RecaptureError
 from recapture.output.report import of_data
-from recapture.output.report.items import Item, table
+from recapture.output.report.items import items_of
 
-_USUAL = 4  # of the fields for reading, which are always shown
+_USUAL = 4  # how many of the fields for reading are always shown
 
 
 def layout() -> Any:
+    """The card for opening files, beside the tabs that describe the data."""
     examples = {"": "Choose an example"} | {name: title for name, (title, _) in EXAMPLES.items()}
     opening = ui.card(
         ui.input_file(
@@ -50,24 +50,20 @@ def layout() -> Any:
     )
 
 
-def _arrays(season: Surveys) -> list[Item]:
-    titles = {"daily": "Counts by day", "snorkel": "Snorkel counts"}
-    titles |= {"M_m": "Releases by their next capture", "Z_m": "Releases by their recovery"}
-    return [item for name, own in season.arrays().items() for item in table(titles[name], own)]
-
-
 def _described(name: str, dataset: Dataset, family: str) -> Any:
+    """What the tab called `name` shows of a data set: a section, or a list of items."""
     data = dataset.as_read_by(family)
     if name == "summary":
         return of_data.summary(data)
-    if dataset.is_season:
-        return _arrays(data) if name == "m_array" else []
+    if not dataset.has_histories:
+        return items_of(data.sufficient_tables()) if name == "m_array" else []
     if name == "m_array":
         return of_data.m_arrays(data)
     return (of_data.fit_tests if name == "fit_tests" else of_data.classical)(data, family)
 
 
 def server(view: View) -> None:
+    """Open files and examples, read them again as the form says, and fill the tabs."""
     project, inputs = view.project, view.inputs
     extras: reactive.Value[dict[str, tuple[str, bytes]]] = reactive.value({})
     for place in ("open", "read"):
@@ -87,15 +83,13 @@ def server(view: View) -> None:
 
     @reactive.effect
     def _start_afresh() -> None:
-        extras.set(dict(own.extras) if (own := view.dataset()) else {})
+        extras.set(dict(dataset.extras) if (dataset := view.dataset()) else {})
         project.report("read")
 
     def reading() -> Any:
         if not (dataset := view.dataset()):
             return None
-        fields = fields_of(
-            "read", forms.SEASON if dataset.is_season else forms.READING, dataset.typed
-        )
+        fields = fields_of("read", forms.reading(dataset.kind), dataset.typed)
         files = [
             ui.input_file(f"extra_{role}", f"{label}, from a file")
             for role, label in forms.EXTRA_FILES.items()
@@ -106,7 +100,7 @@ def server(view: View) -> None:
         return ui.TagList(
             ui.h6("What the file does not say"),
             *fields[:_USUAL],
-            None if dataset.is_season else more,
+            more if dataset.has_histories else None,
             ui.output_ui("extras"),
             ui.div(
                 button("read", "Read again", True),
@@ -121,13 +115,11 @@ def server(view: View) -> None:
     view.output(
         "extras",
         lambda: ui.TagList(
-            *(hint(f"{forms.EXTRA_FILES[r]}: {own[0]}") for r, own in extras().items()),
+            *(hint(f"{forms.EXTRA_FILES[r]}: {file[0]}") for r, file in extras().items()),
             ui.input_action_link("no_extras", "Leave these files out") if extras() else None,
         ),
     )
-    view.output(
-        "unread", lambda: alert(own.problem) if (own := view.dataset()) and own.problem else None
-    )
+    view.output("unread", lambda: alert(d.problem) if (d := view.dataset()) and d.problem else None)
     view.on("no_extras")(lambda: extras.set({}))
 
     def attach(role: str) -> None:
@@ -140,7 +132,7 @@ def server(view: View) -> None:
     def _read_again() -> Callable[[], None] | None:
         if not (dataset := view.dataset()):
             return None
-        answers = view.typed("read", forms.SEASON if dataset.is_season else forms.READING), extras()
+        answers = view.typed("read", forms.reading(dataset.kind)), extras()
 
         def read() -> None:
             if problem := project.read_again(dataset, *answers):

@@ -8,16 +8,19 @@ from shiny import reactive, ui
 
 from recapture.app.builders import MAIN, PATTERNS, Grids, covariates_of, grid_columns
 from recapture.app.view import View, button, hint
+from recapture.core.registry import family_of
 from recapture.errors import RecaptureError
 
 _MOST_CELLS = 5000
 
 
 def layout() -> Any:
+    """The slot that the grid and its controls are drawn in."""
     return ui.output_ui("grid")
 
 
 def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]) -> None:
+    """Draw and edit the grids. `lock` gives any locked model, and `add` puts models on the list."""
     inputs = view.inputs
     fills, edits = reactive.value(0), reactive.value(0)  # Only a fill redraws the cells.
     mistyped: list[str] = []
@@ -25,19 +28,17 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
     @reactive.calc
     def grids() -> Grids | None:
         dataset = view.readable()
-        columns = (
-            grid_columns(dataset.data, view.family()) if dataset and not dataset.is_season else {}
-        )
+        columns = grid_columns(dataset.data, view.family()) if dataset else {}
         if not dataset or not columns or not all(columns.values()):
             return None
         if len(dataset.data.groups) * dataset.data.occasions > _MOST_CELLS:
             return None
-        return Grids(dataset.data.groups, columns, "Common" if view.family() == "cjs" else "Both")
+        return Grids(dataset.data.groups, columns, family_of(view.family()).grid_pattern)
 
     def whole() -> Any:
-        if not ((own := grids()) and (dataset := view.readable())):
+        if not ((grid := grids()) and (dataset := view.readable())):
             return hint(f"It is for SURPH's models and CJS, with up to {_MOST_CELLS:,} cells.")
-        names = [name for name in own.columns if not (lock() and name == "p")]
+        names = [name for name in grid.columns if not (lock() and name == "p")]
         effects = {MAIN: "Main effects"} | {
             name: f"Effect of {name}" for name in covariates_of(dataset.data)
         }
@@ -66,10 +67,10 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
     def cells() -> Any:
         fills()
         mistyped.clear()
-        if not (own := grids()) or chosen()[0] not in own.columns:
+        if not (grid := grids()) or chosen()[0] not in grid.columns:
             return None
         (name, effect), tags = chosen(), ui.tags
-        times = own.columns[name]
+        times = grid.columns[name]
 
         def cell(group: str, time: int, number: int) -> Any:
             return tags.td(
@@ -80,7 +81,7 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
 
         rows = (
             tags.tr(tags.th(group), *map(partial(cell, group), times, numbers))
-            for group, numbers in zip(own.groups or ["all"], own.cells(name, effect), strict=True)
+            for group, numbers in zip(grid.groups or ["all"], grid.cells(name, effect), strict=True)
         )
         heading = tags.tr(
             tags.th("Population \\ interval"), *(tags.th(str(time)) for time in times)
@@ -91,15 +92,15 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
 
     def notation() -> str:
         fills(), edits()
-        return own.notation(without=["p"] * bool(lock())) if (own := grids()) else ""
+        return grid.notation(without=["p"] * bool(lock())) if (grid := grids()) else ""
 
     view.output("grid", whole)
     view.output("grid_cells", cells)
     view.output("grid_notation", lambda: ui.p(ui.code(notation())))
 
     def fill(name: str) -> None:
-        if own := grids():
-            own.fill(*chosen(), name)
+        if grid := grids():
+            grid.fill(*chosen(), name)
             fills.set(fills() + 1)
 
     for name in PATTERNS:
@@ -107,9 +108,9 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
 
     @view.on("grid_typed", "build")
     def _enter() -> None:
-        if own := grids():
+        if grid := grids():
             mistyped[:] = ["Correct the grid first: each cell takes a whole number of 0 or more."]
-            own.enter(*(inputs.grid_typed()[key] for key in ("of", "effect", "cells")))
+            grid.enter(*(inputs.grid_typed()[key] for key in ("of", "effect", "cells")))
             mistyped.clear()
             edits.set(edits() + 1)
 

@@ -1,4 +1,4 @@
-"""The menus on the page of models."""
+"""The menus of formulas to tick for each parameter, on the page of models."""
 
 import re
 from collections.abc import Callable
@@ -6,8 +6,9 @@ from typing import Any
 
 from shiny import reactive, ui
 
-from recapture.app.builders import Menu, menus_for, models_from
+from recapture.app.builders import menus_for, models_from
 from recapture.app.view import View, button, hint
+from recapture.core.registry import Menu
 
 _TERMS = {
     "B": "no radio data",
@@ -32,6 +33,8 @@ _TERMS = {
 
 
 def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]) -> None:
+    """Draw the menus. `lock` gives any locked model, and `add` puts models on the list."""
+
     @reactive.calc
     def menus() -> list[Menu]:
         dataset = view.readable()
@@ -42,7 +45,7 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
         )
 
     def row(number: int, menu: Menu) -> Any:
-        choices = {own: ". (constant)" if own == "." else own for own in menu.choices}
+        choices = {f: ". (constant)" if f == "." else f for f in menu.choices}
         plus = ui.input_checkbox_group(f"plus_{number}", "plus", list(menu.covariates), inline=True)
         return ui.div(
             ui.input_checkbox_group(f"menu_{number}", menu.label, choices, inline=True),
@@ -54,10 +57,10 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
         if not menus():
             return hint("Open some data first, on the page Data.")
         offered = set(
-            re.findall(r"\w+|[+*]", " ".join(own for menu in menus() for own in menu.choices))
+            re.findall(r"\w+|[+*]", " ".join(f for menu in menus() for f in menu.choices))
         )
         legend = "; ".join(f"{term}: {words}" for term, words in _TERMS.items() if term in offered)
-        rows = (row(*own) for own in enumerate(menus()))
+        rows = (row(*pair) for pair in enumerate(menus()))
         return ui.TagList(
             *rows, button("combine", "Add every combination to the list", True), hint(f"{legend}.")
         )
@@ -70,8 +73,8 @@ def server(view: View, lock: Callable[[], str], add: Callable[[list[str]], None]
         add(
             models_from(
                 [
-                    (own, ticked[f"menu_{i}"](), ticked[f"plus_{i}"]() if own.covariates else ())
-                    for i, own in enumerate(menus())
+                    (menu, ticked[f"menu_{i}"](), ticked[f"plus_{i}"]() if menu.covariates else ())
+                    for i, menu in enumerate(menus())
                 ]
             )
         )

@@ -15,12 +15,12 @@ from recapture.app.messages import message_of
 from recapture.app.pages import grid, menus
 from recapture.app.steps import MODELS
 from recapture.app.view import View, button, distinct, fields_of, hint, problems
+from recapture.core.registry import families, family_called, family_of
 from recapture.errors import RecaptureError
-from recapture.escapement.specification import FAMILY as ESCAPEMENT
-from recapture.families import family_called
 
 
 def layout() -> Any:
+    """The menus and the grid, beside the list of models and its settings."""
     builders = ui.navset_card_underline(
         ui.nav_panel("Menus", ui.output_ui("menus")),
         ui.nav_panel("Grid", grid.layout()),
@@ -40,36 +40,40 @@ def layout() -> Any:
 
 
 def named(line: str) -> tuple[str, str]:
-    """A line's name, if it starts with one and a colon; and its notation."""
-    found = re.fullmatch(r"([^():]+):(.*)", line)
-    return (found[1].strip(), found[2].strip()) if found else ("", line)
+    """Split a line into its name, if it starts with one and a colon, and its notation."""
+    match = re.fullmatch(r"([^():]+):(.*)", line)
+    return (match[1].strip(), match[2].strip()) if match else ("", line)
 
 
-def _default_of(family: str) -> str:
-    return "BCTSD" if family == ESCAPEMENT else family and str(family_called(family)())
+def _default_of(name: str) -> str:
+    """The notation of a family's default model; blank if no family is chosen."""
+    return name and (family_called(name).default_notation or str(family_called(name).model_type()))
 
 
 def server(view: View) -> None:
+    """Keep the list of models, its settings and any lock, and queue its lines to run."""
     project, inputs = view.project, view.inputs
     for place in ("build", "run"):
         view.show_problems(place)
     lockable = view.watch(
         lambda: {
-            own.typed.get("notation", ""): own.title
-            for own in project.steps.values()
-            if own.kind in MODELS
-            and own.typed["family"] == "detection"
-            and not {"fix", "link"} & set(own.typed)
+            step.typed.get("notation", ""): step.title
+            for step in project.steps.values()
+            if step.kind in MODELS
+            and step.typed["family"] in (family.locks for family in families().values())
+            and not {"fix", "link"} & set(step.typed)
         }
     )
     chosen_lock = view.choice("lock")
     lock = distinct(
-        lambda: chosen_lock() if view.family() == "release" and chosen_lock() in lockable() else ""
+        lambda: (
+            chosen_lock() if family_of(view.family()).locks and chosen_lock() in lockable() else ""
+        )
     )
     view.on("lock")(lambda: view.choose("lock", inputs.lock()))
 
     def locking() -> Any:
-        if not view.readable() or view.family() != "release":
+        if not view.readable() or not family_of(view.family()).locks:
             return None
         if not lockable():
             return hint("To lock a detection model, first fit some in the family Detection only.")
@@ -81,12 +85,12 @@ def server(view: View) -> None:
     view.output("locking", locking)
     view.output(
         "fitting",
-        lambda: None if (own := view.dataset()) and own.is_season else button("fit", "Fit", True),
+        lambda: button("fit", "Fit", True) if family_of(view.family()).can_be_fitted else None,
     )
 
     def written() -> str:
-        """The list is kept for each data set and family."""
-        return own.choices.get(f"models of {view.family()}", "") if (own := view.dataset()) else ""
+        """The text of the list of models, which is kept for each data set and family."""
+        return d.choices.get(f"models of {view.family()}", "") if (d := view.dataset()) else ""
 
     @reactive.effect
     def _restore() -> None:
@@ -96,17 +100,17 @@ def server(view: View) -> None:
         project.report("run")
 
     def fields() -> dict[str, forms.Field]:
-        return {"fix": forms.MODEL["fix"]} if view.family() == ESCAPEMENT else forms.MODEL
+        return forms.model_options(family_of(view.family()))
 
     def settings() -> Any:
-        """Like the list, they belong to one data set and family. Any that is in use is in view."""
+        """The panels of settings, kept for each data set and family. Those in use start open."""
         if not (dataset := view.readable()):
             return None
         typed = json.loads(dataset.choices.get(f"settings of {view.family()}", '{"seed": "1"}'))
 
-        def panel(title: str, form: str, own: dict[str, forms.Field]) -> Any:
-            is_used = bool((own.keys() & typed.keys()) - {"seed"})
-            inside = ui.div(*fields_of(form, own, typed), class_="rc-fields")
+        def panel(title: str, form: str, group: dict[str, forms.Field]) -> Any:
+            is_used = bool((group.keys() & typed.keys()) - {"seed"})
+            inside = ui.div(*fields_of(form, group, typed), class_="rc-fields")
             return ui.tags.details(ui.tags.summary(title), inside, open=is_used or None)
 
         return ui.TagList(
@@ -124,7 +128,7 @@ def server(view: View) -> None:
     view.on("list_typed")(lambda: view.choose(f"models of {view.family()}", inputs.list_typed()))
 
     def lines() -> list[str]:
-        return [own.strip() for own in written().splitlines() if own.strip()]
+        return [line.strip() for line in written().splitlines() if line.strip()]
 
     def add(models: list[str]) -> None:
         view.choose(f"models of {view.family()}", "\n".join(dict.fromkeys([*lines(), *models])))
@@ -143,9 +147,9 @@ def server(view: View) -> None:
         for line in lines() or [""]:
             name, notation = named(line)
             typed = {
-                key: own
-                for key, own in (shared | {"name": name, "notation": notation}).items()
-                if own
+                key: value
+                for key, value in (shared | {"name": name, "notation": notation}).items()
+                if value
             }
             doing = "Fitting" if kind == "fit" else "Sampling"
             label = f"{doing} {name or notation or 'the default model'}"

@@ -6,8 +6,8 @@ from typing import Any
 from shiny import ui
 
 from recapture.app import forms
-from recapture.app.pages.sidebar import FAMILIES
 from recapture.app.view import View, button, fields_of, hint, problems
+from recapture.core.registry import families
 
 _FORMS = {"allocate": forms.ALLOCATION, "power": forms.POWER}
 _ABOUT = {
@@ -19,6 +19,8 @@ _ABOUT = {
 
 
 def layout() -> Any:
+    """A tab for allocation and one for power, each with its form and its results."""
+
     def tab(name: str, title: str, action: str, *first: Any) -> Any:
         fields = ui.div(*first, *fields_of(name, _FORMS[name]), class_="rc-fields")
         form = ui.div(fields, button(name, action, True), problems(name))
@@ -28,19 +30,21 @@ def layout() -> Any:
             ui.div(form, ui.output_ui(f"{name}_plans"), class_="rc-plans"),
         )
 
-    families = {name: title for name, title in FAMILIES.items() if name != "detection"}
+    offered = {family.name: family.title for family in families().values() if family.can_be_planned}
     return ui.navset_card_underline(
         tab("allocate", "Allocation", "Find the best design"),
         tab(
             "power",
             "Power and precision",
             "Work it out",
-            ui.input_select("power_family", "Family", families),
+            ui.input_select("power_family", "Family", offered),
         ),
     )
 
 
 def server(view: View) -> None:
+    """Queue each form when its button is pressed, and show the results."""
+
     def submit(name: str) -> None:
         typed = view.typed(name, _FORMS[name])
         if name == "power":

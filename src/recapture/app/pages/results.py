@@ -5,16 +5,16 @@ from typing import Any
 
 from shiny import reactive, ui
 
-from recapture import text
 from recapture.app import exports, forms
 from recapture.app.pages import requests, studies
-from recapture.app.pages.sidebar import FAMILIES
-from recapture.app.steps import ModelSet, Step
+from recapture.app.steps import ModelSet, ProjectStep
 from recapture.app.view import View, button, distinct, fields_of, problems
 from recapture.assessment.comparison import compare
+from recapture.core.registry import family_of
 from recapture.errors import RecaptureError
 from recapture.output.report import of_results, of_studies
 from recapture.output.report.items import Item
+from recapture.support import text
 
 _OF_FITS = {"aicc": "(Q)AICc", "bic": "(Q)BIC"}
 _OF_POSTERIORS = {
@@ -28,6 +28,7 @@ _NONE_YET = "There are no results yet. Fit or sample some models on the page Mod
 
 
 def layout() -> Any:
+    """The selectors of a set and a model, above the tabs of results."""
     settings = ui.div(
         ui.div(ui.input_select("set", "Models", {}), class_="rc-wide"),
         ui.div(ui.input_select("model", "Model shown", {}), class_="rc-wider"),
@@ -61,7 +62,7 @@ def layout() -> Any:
 
 def _label(models: ModelSet) -> str:
     first = models.steps[0]
-    family = FAMILIES.get(first.typed["family"], "Escapement")
+    family = family_of(first.typed["family"]).title
     kind = ", conditional" if getattr(first.result, "likelihood", "") == "conditional" else ""
     return f"{family}, {'fitted' if models.are_fits else 'sampled'}{kind} ({len(models.steps)})"
 
@@ -73,69 +74,74 @@ def _ranking(models: ModelSet) -> list[Item]:
 
 
 def server(view: View) -> None:
+    """Follow which set and model are chosen, and fill the tabs for them."""
     project, inputs = view.project, view.inputs
     view.show_problems("results")
-    sets = view.watch(lambda: project.sets_of(own) if (own := view.readable()) else ())
+    sets = view.watch(lambda: project.sets_of(d) if (d := view.readable()) else ())
     picked = {name: reactive.value("") for name in ("set", "model")}
     for name, value in picked.items():
         view.on(f"{name}_picked")(
-            partial(lambda own, to: to.set(own()), inputs[f"{name}_picked"], value)
+            partial(lambda read, to: to.set(read()), inputs[f"{name}_picked"], value)
         )
 
     def by_number() -> dict[str, ModelSet]:
-        return {str(own.steps[0].number): own for own in sets()}
+        return {str(s.steps[0].number): s for s in sets()}
 
     @reactive.effect(priority=15)
     @reactive.event(sets)
     def _follow_the_latest() -> None:
-        """A fit that has just finished brings its set forward, with the best model shown."""
+        """Select the newest model's set and its best model, unless the user is reading a set."""
         if sets():
-            latest = max(sets(), key=lambda own: own.steps[-1].number)
+            latest = max(sets(), key=lambda s: s.steps[-1].number)
             if inputs.page() != "Results" or picked["set"]() not in by_number():
                 picked["set"].set(str(latest.steps[0].number))
                 picked["model"].set("")
 
     models = distinct(lambda: by_number().get(picked["set"]()))
 
-    def shown_step() -> Step | None:
-        if not (own := models()):
+    def shown_step() -> ProjectStep | None:
+        """The model that was picked; or else the best fit by QAICc, or the latest posterior."""
+        if not (group := models()):
             return None
-        best = (
-            min(own.steps, key=lambda s: own.result_of(s).qaicc) if own.are_fits else own.steps[-1]
-        )
-        return next((s for s in own.steps if str(s.number) == picked["model"]()), best)
+        best = group.steps[-1]
+        if group.are_fits:
+            best = min(
+                group.steps, key=lambda s: (not s.result.converged, group.result_of(s).qaicc)
+            )
+        return next((s for s in group.steps if str(s.number) == picked["model"]()), best)
 
     step = distinct(shown_step)
 
     @reactive.effect
     def _offer() -> None:
-        found = models()
+        chosen = models()
         ui.update_select(
             "set",
-            choices={key: _label(own) for key, own in by_number().items()},
+            choices={key: _label(s) for key, s in by_number().items()},
             selected=picked["set"](),
         )
-        titles = {str(own.number): own.title for own in (found.steps if found else ())}
+        titles = {str(s.number): s.title for s in (chosen.steps if chosen else ())}
         ui.update_select(
-            "model", choices=titles, selected=str(own.number) if (own := step()) else None
+            "model", choices=titles, selected=str(shown.number) if (shown := step()) else None
         )
 
     kind = distinct(
-        lambda: (own.steps[0].kind, own.steps[0].typed["family"]) if (own := models()) else ("", "")
+        lambda: (s.steps[0].kind, s.steps[0].typed["family"]) if (s := models()) else ("", "")
     )
 
     def how() -> Any:
+        """The inputs that say how to rank the set: its criterion and, for fits, c-hat."""
         view.dataset()
         method, family = kind()
         with reactive.isolate():
-            own = models()
-        if not own or family == "escapement":
+            chosen = models()
+        if not chosen or not family_of(family).can_be_fitted:
             return None
         if method == "sample":
-            return ui.input_select("bayes", "Rank by", _OF_POSTERIORS, selected=own.criterion)
-        c_hat = ui.input_text("c_hat", "c-hat", text.exact(own.c_hat), update_on="blur")
+            return ui.input_select("bayes", "Rank by", _OF_POSTERIORS, selected=chosen.criterion)
+        c_hat = ui.input_text("c_hat", "c-hat", text.exact(chosen.c_hat), update_on="blur")
         return ui.TagList(
-            ui.input_select("criterion", "Rank by", _OF_FITS, selected=own.criterion), c_hat
+            ui.input_select("criterion", "Rank by", _OF_FITS, selected=chosen.criterion), c_hat
         )
 
     view.output("how", how)
@@ -153,26 +159,29 @@ def server(view: View) -> None:
         view.choose("c_hat", repr(float(value)))
 
     def of_set(make: Any) -> tuple[Any, ...] | str:
-        if not (own := models()):
+        """What `View.show` needs for a tab about the whole set, or why the tab is empty."""
+        if not (chosen := models()):
             return _NONE_YET
-        if make is not _ranking and kind()[1] == "escapement":
-            return "Escapement models are laid side by side, and not tested or averaged."
-        if make is exports.tests_of and not own.are_fits:
+        if make is not _ranking and not family_of(kind()[1]).can_be_fitted:
+            family = kind()[1].capitalize()
+            return f"{family} models are laid side by side, and not tested or averaged."
+        if make is exports.tests_of and not chosen.are_fits:
             return "Likelihood-ratio tests are for models that were fitted, not sampled."
         return (
-            (make, own)
-            if make is _ranking or len(own.steps) > 1
+            (make, chosen)
+            if make is _ranking or len(chosen.steps) > 1
             else "This needs two or more models."
         )
 
     def of_model(make: Any) -> tuple[Any, ...] | str:
-        if not ((own := models()) and (one := step())):
+        """What `View.show` needs for a tab about the model shown, or why the tab is empty."""
+        if not ((chosen := models()) and (one := step())):
             return "" if make is of_results.details else _NONE_YET
-        if make is of_results.diagnostics and own.are_fits:
+        if make is of_results.diagnostics and chosen.are_fits:
             return (
                 "This model was fitted by maximum likelihood. Sample it to have chains to diagnose."
             )
-        return make, own.result_of(one)
+        return make, chosen.result_of(one)
 
     for name, make in (
         ("ranking", _ranking),

@@ -4,33 +4,18 @@ from typing import Any
 
 from shiny import reactive, ui
 
-from recapture.app.downloads import WHOLE
+from recapture.app.downloads import PROJECT_FILES
 from recapture.app.view import View, button, hint, problems
-from recapture.escapement.specification import FAMILY as ESCAPEMENT
-
-FAMILIES = {
-    "cjs": "Survival (CJS)",
-    "release": "Release-recapture",
-    "detection": "Detection only",
-    "closed": "Closed population",
-    "partial": "Partial stratification",
-    "jolly-seber": "Jolly-Seber",
-    "pradel": "Recruitment (Pradel)",
-    "robust": "Robust design",
-    "multistate": "Multistate",
-    "known-fate": "Known fate",
-    "recovery": "Dead recoveries",
-    "burnham": "Burnham live-dead",
-    "barker": "Barker live-dead",
-}
+from recapture.core.registry import families_for
 
 
 def layout() -> Any:
+    """The sidebar's selectors, progress bar and download links."""
     links = (
         ui.a(
             label, href=f"download/{name}", download=True, class_="btn btn-sm btn-outline-secondary"
         )
-        for name, (label, _) in WHOLE.items()
+        for name, (label, _) in PROJECT_FILES.items()
     )
     return ui.sidebar(
         ui.input_select("dataset", "Data set", {}),
@@ -47,18 +32,17 @@ def layout() -> Any:
 
 
 def server(view: View) -> None:
+    """Switch data sets and families, show progress, and cancel or remove steps."""
     project, inputs = view.project, view.inputs
-    names = view.watch(lambda: {str(number): own.name for number, own in project.datasets.items()})
+    names = view.watch(lambda: {str(number): d.name for number, d in project.datasets.items()})
     view.show_problems("project")
 
     @reactive.effect
     def _offer() -> None:
         dataset = view.dataset()
         ui.update_select("dataset", choices=names(), selected=str(project.current))
-        families = {ESCAPEMENT: "Salmon escapement"} if dataset and dataset.is_season else FAMILIES
-        ui.update_select(
-            "family", choices=families if view.readable() else {}, selected=view.family()
-        )
+        offered = {f.name: f.title for f in families_for(dataset and dataset.data)}
+        ui.update_select("family", choices=offered, selected=view.family())
 
     @view.on("dataset_picked")
     def _switch() -> None:
@@ -68,11 +52,8 @@ def server(view: View) -> None:
 
     @view.on("family_picked")
     def _choose() -> None:
-        if (
-            inputs.family_picked() in FAMILIES
-            and (dataset := view.readable())
-            and not dataset.is_season
-        ):
+        dataset = view.readable()
+        if inputs.family_picked() in (f.name for f in families_for(dataset and dataset.data)):
             view.choose("family", inputs.family_picked())
 
     view.on("cancel")(view.runner.cancel)

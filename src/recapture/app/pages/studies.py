@@ -4,25 +4,27 @@ from typing import Any
 
 from shiny import ui
 
-from recapture.app.steps import Step
+from recapture.app.steps import ProjectStep
 from recapture.app.view import View, button, hint
+from recapture.core.registry import family_of
 from recapture.errors import RecaptureError
 
 
 def server(view: View, models: Any) -> None:
+    """Offer, queue and show both analyses. The reactive `models` gives the chosen set."""
     inputs = view.inputs
 
-    def fitted() -> dict[str, Step]:
+    def fitted() -> dict[str, ProjectStep]:
         return {
-            str(own.number): own
-            for own in (models().steps if models() and models().are_fits else ())
+            str(step.number): step
+            for step in (models().steps if models() and models().are_fits else ())
         }
 
     def studies() -> Any:
         dataset = view.readable()
-        if not dataset or dataset.is_season or len(groups := list(dataset.data.groups)) < 2:
+        if not dataset or not dataset.has_histories or len(groups := list(dataset.data.groups)) < 2:
             return None
-        titles = {number: own.title for number, own in fitted().items()}
+        titles = {number: step.title for number, step in fitted().items()}
         anodev = ui.div(
             ui.input_select("anodev_null", "Null model", {"": "Survival by interval"} | titles),
             ui.input_select(
@@ -41,7 +43,11 @@ def server(view: View, models: Any) -> None:
             ui.h6("Analysis of deviance"),
             hint("It tests group covariates against the differences that are left between groups."),
             anodev,
-            *((ui.h6("Paired release"), paired) if view.family() == "release" else ()),
+            *(
+                (ui.h6("Paired release"), paired)
+                if "paired" in family_of(view.family()).options
+                else ()
+            ),
         )
 
     view.output("studies", studies)
@@ -49,10 +55,10 @@ def server(view: View, models: Any) -> None:
     @view.on("anodev", "results")
     def _anodev() -> None:
         null, full = (fitted().get(inputs[name]()) for name in ("anodev_null", "anodev_full"))
-        if not full and (null or view.family() != "release"):
+        if not full and (null or not family_of(view.family()).locks):
             raise RecaptureError("Fit a covariate model, and choose it here.")
         title = f"Analysis of deviance: {full.title if full else 'every group covariate'}"
-        view.submit("results", title, "anodev", title, {}, [own for own in (null, full) if own])
+        view.submit("results", title, "anodev", title, {}, [s for s in (null, full) if s])
 
     @view.on("paired", "results")
     def _paired() -> None:

@@ -1,1 +1,1 @@
-"""Priors, MCMC and posteriors."""
+"""Bayesian inference: priors, the No-U-Turn sampler, posteriors and their criteria."""

@@ -1,11 +1,15 @@
-"""Chains of NumPyro's No-U-Turn sampler, each on a thread of its own."""
+"""Running chains of NumPyro's No-U-Turn sampler (NUTS), in parallel threads.
+
+Chains advance by compiled chunks of iterations. What they sample is any `Samplable` log posterior.
+"""
 
 import os
+import secrets
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from importlib import import_module
 from itertools import takewhile
 from typing import Any, NamedTuple, Protocol
@@ -13,31 +17,34 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from recapture.arrays import Array
-from recapture.engine.compilation import Compiled, to_device
-from recapture.engine.specification import Specification
+from recapture.backend.compilation import compiled_kernels, to_device
+from recapture.backend.progress import progress
+from recapture.backend.threads import awaited
 from recapture.errors import ModelError
-from recapture.inference.bayes.density import Density, Draws
-from recapture.inference.bayes.hierarchy import Hierarchy
+from recapture.inference.bayes.hierarchical import HierarchicalLogPosterior
+from recapture.inference.bayes.log_posterior import Draws, LogPosterior
 from recapture.inference.bayes.summaries import array_stats
-from recapture.progress import progress
-from recapture.threads import awaited
+from recapture.support.arrays import Array
 
 _DEEPEST_TREE = 10
 MOST_STEPS = 2**_DEEPEST_TREE - 1  # in one iteration
-CHUNK = 50  # iterations between looks at the progress bar and at Ctrl-C
+CHUNK = 50  # iterations between updates of the progress bar and checks for Ctrl-C
 _SETTLED = 50  # iterations, after which a chain has left its start
-_MOST_VALUES = 5e8
-_OF_ANIMALS = 250  # draws of their unseen values that a chain keeps
+_MOST_VALUES = 5e8  # that a run may keep: chains x draws x coordinates
+_LATENT_DRAWS = 250  # the most draws of the animals' latent values that a chain keeps
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The checked settings of a run. `draws` and `warmup` are for each chain."""
+
     seed: int
     chains: int
     draws: int
     warmup: int
     target_accept: float
+    # The runs before this one that were not clean: their draws, target_accept and divergences.
+    earlier_runs: tuple[dict[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("draws", 10), ("warmup", 20)):
@@ -48,35 +55,50 @@ class Settings:
             raise ModelError(f"target_accept lies between 0 and 1; not {self.target_accept}.")
 
 
+class SamplerDefaults(NamedTuple):
+    """The settings that a model has if the user gives none."""
+
+    draws: int = 1000
+    warmup: int = 500
+    target_accept: float = 0.9
+
+
 def settings_for(
-    specs: Sequence[Specification],
-    seed: int,
+    defaults: Sequence[SamplerDefaults],
+    seed: int | None,
     chains: int,
     draws: int | None,
     warmup: int | None,
     target_accept: float | None,
 ) -> Settings:
-    """With the defaults that the hardest of some models needs."""
-    if draws is None:
-        draws = 2000 if any(spec.has_density for spec in specs) else 1000
-    if target_accept is None:
-        target_accept = 0.95 if any(spec.processes for spec in specs) else 0.9
-    return Settings(seed, chains, draws, 500 if warmup is None else warmup, target_accept)
+    """Settings for one or more models: each that is None is the largest of their defaults.
+
+    A missing seed is made at random.
+    """
+    hardest = SamplerDefaults(*map(max, zip(*defaults, strict=True)))
+    return Settings(
+        secrets.randbelow(10**9) if seed is None else seed,
+        chains,
+        hardest.draws if draws is None else draws,
+        hardest.warmup if warmup is None else warmup,
+        hardest.target_accept if target_accept is None else target_accept,
+    )
 
 
 class Chains(NamedTuple):
-    """Each array starts with chain x draw."""
+    """The draws after the warm-up, and the sampler's statistics. Each starts with chain x draw."""
 
     coefficients: Array
     loglik: Array
     diverging: Array
     steps: Array
     energy: Array
-    of_animals: Array = np.empty(0)  # their unseen values, at only some of the draws
+    of_animals: Array = np.empty(0)  # each animal's latent values, at only some of the draws
 
 
-@lru_cache(maxsize=128)
-def _kernels(form: Any, warmup: int) -> tuple[Compiled, Compiled]:
+@compiled_kernels
+def _kernels(form: Any, warmup: int) -> tuple[Callable[..., Any], ...]:
+    """Two functions to compile: one begins a chain, and one advances it by `CHUNK` iterations."""
     from numpyro.infer.hmc import hmc
     from numpyro.infer.util import ParamInfo
 
@@ -94,7 +116,7 @@ def _kernels(form: Any, warmup: int) -> tuple[Compiled, Compiled]:
         return state, step
 
     def advance(target: Any, accept: Any, state: Any) -> Any:
-        # Beginning is what tells NumPyro's step function its settings; that state is not needed.
+        # NumPyro's step function gets its settings by beginning a chain, whose state is not needed.
         step = sampler(
             target, accept, (state.z, state.potential_energy, state.z_grad), state.rng_key
         )[1]
@@ -111,79 +133,90 @@ def _kernels(form: Any, warmup: int) -> tuple[Compiled, Compiled]:
 
         return jax.lax.scan(iterate, state, length=CHUNK)
 
-    return Compiled(lambda *arguments: sampler(*arguments)[0]), Compiled(advance)
+    return lambda *arguments: sampler(*arguments)[0], advance
 
 
 def _on_host(state: Any) -> Any:
-    """An array from a cached program has a layout that JAX cannot trace a loop with."""
+    """Copy a state to NumPy, as JAX cannot trace a loop with a cached program's array layout."""
     return jax.tree.map(np.asarray, state)
 
 
 class _Chain:
-    def __init__(self, density: Any, target: Any, settings: Settings, seed: Any) -> None:
-        self._density, self._settings = density, settings
+    """One chain's current state, and the draws that it has kept."""
+
+    def __init__(self, posterior: Any, target: Any, settings: Settings, seed: Any) -> None:
+        self._posterior, self._settings = posterior, settings
         self._accept, generator = np.float64(settings.target_accept), np.random.default_rng(seed)
-        begin, self._advance = _kernels(density.form, settings.warmup)
-        start = density.start(target, generator)
+        begin, self._advance = _kernels(posterior.form, settings.warmup)
+        start = posterior.start(target, generator)
         self.state = begin(
             target, self._accept, start, generator.integers(2**32, size=2, dtype=np.uint32)
         )
-        self.early: list[Array] = []  # its leading coordinates in the warm-up
+        self.early: list[Array] = []  # warm-up draws of the coordinates that `basis` maps
         self.kept: list[list[Array]] = []
 
     def advance(self, target: Any, first: int) -> None:
+        """Run one chunk, which starts at iteration `first`, and keep its draws."""
         self.state, part = self._advance(target, self._accept, _on_host(self.state))
         (x, potentials, *statistics), settings = map(np.asarray, part), self._settings
         draw = np.arange(CHUNK) + first - settings.warmup
         if (is_kept := (draw >= 0) & (draw < settings.draws)).any():
-            *columns, of_animals = self._density.draws(target, x, potentials)
-            is_spaced = draw % -(-settings.draws // _OF_ANIMALS) == 0
-            self.kept.append([own[is_kept] for own in (*columns, *statistics)])
+            *columns, of_animals = self._posterior.draws(target, x, potentials)
+            is_spaced = draw % -(-settings.draws // _LATENT_DRAWS) == 0
+            self.kept.append([column[is_kept] for column in (*columns, *statistics)])
             self.kept[-1].append(of_animals[is_kept & is_spaced].astype(np.float32))
         elif first >= _SETTLED:
             self.early.append(x[:, : len(target.centre)].copy())
 
 
 class Samplable(Protocol):
-    """A posterior density. `form.potential(target, x)` is what is compiled."""
+    """A log posterior that `run_chains` can sample, in coordinates x of its own choosing."""
 
     @property
-    def form(self) -> Any: ...
+    def form(self) -> Any:
+        """A hashable object to compile. Its `potential(target, x)` is minus the log posterior."""
 
-    def target(self) -> Any: ...
+    def target(self) -> Any:
+        """The arrays that the potential reads. Making them may involve finding the mode."""
 
-    def start(self, target: Any, generator: np.random.Generator) -> tuple[Array, Any, Array]: ...
+    def start(self, target: Any, generator: np.random.Generator) -> tuple[Array, Any, Array]:
+        """A chain's starting x, with the potential and its gradient there."""
 
-    def draws(self, target: Any, x: Array, potentials: Array) -> Draws: ...
+    def draws(self, target: Any, x: Array, potentials: Array) -> Draws:
+        """The coefficients and log-likelihoods at a chunk of points, given their potentials."""
 
 
-def _target_of(density: Samplable, settings: Settings) -> Any:
-    """Where its shape is known beforehand, the sampler is compiled while the mode is found."""
-    if not isinstance(density, Density):
-        return density.target()
+def _target_of(posterior: Samplable, settings: Settings) -> Any:
+    """Make the target. If its shapes are known beforehand, compile the sampler meanwhile."""
+    if not isinstance(posterior, LogPosterior):
+        return posterior.target()
 
     def compile_sampler() -> None:
-        begin, advance = _kernels(density.form, settings.warmup)
-        given, x = (density.plain, np.float64(settings.target_accept)), np.zeros(density.size)
-        state = begin(*given, (x, np.float64(0), x), np.zeros(2, dtype=np.uint32))
-        advance.made_for(*given, _on_host(state))
+        begin, advance = _kernels(posterior.form, settings.warmup)
+        inputs, x = (posterior.plain, np.float64(settings.target_accept)), np.zeros(posterior.size)
+        state = begin(*inputs, (x, np.float64(0), x), np.zeros(2, dtype=np.uint32))
+        advance.made_for(*inputs, _on_host(state))
 
     with ThreadPoolExecutor(1) as spare:
         spare.submit(compile_sampler)  # Any error will come again when a chain starts.
-        target = density.target()
+        target = posterior.target()
         import_module("numpyro")  # Its import must end before another begins on the same modules.
         array_stats()  # The summaries' slow import fills the rest of the wait.
         return target
 
 
-def run_chains(density: Samplable, settings: Settings, name: str) -> Chains:
-    target = _target_of(density, settings)
+def run_chains(posterior: Samplable, settings: Settings, name: str) -> Chains:
+    """Warm up and run the chains. `name` labels the progress bar.
+
+    A hierarchical model's coordinates are decorrelated halfway through the warm-up.
+    """
+    target = _target_of(posterior, settings)
     if settings.chains * settings.draws * len(target.centre) > _MOST_VALUES:
         raise ModelError(f"{settings.chains * settings.draws:,} draws are too many to keep.")
     starts, stop = range(0, settings.warmup + settings.draws, CHUNK), threading.Event()
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
-    chains = [_Chain(density, target, settings, seed) for seed in seeds]
-    midway = settings.warmup // 2 // CHUNK * isinstance(density, Hierarchy)
+    chains = [_Chain(posterior, target, settings, seed) for seed in seeds]
+    midway = settings.warmup // 2 // CHUNK * isinstance(posterior, HierarchicalLogPosterior)
 
     def run(chain: _Chain, firsts: range) -> None:
         for first in takewhile(lambda _: not stop.is_set(), firsts):
@@ -201,22 +234,24 @@ def run_chains(density: Samplable, settings: Settings, name: str) -> Chains:
             list(awaited([pool.submit(run, chain, starts[midway:]) for chain in chains]))
         finally:
             stop.set()
-    columns = ([np.concatenate(own) for own in zip(*chain.kept, strict=True)] for chain in chains)
+    columns = ([np.concatenate(parts) for parts in zip(*c.kept, strict=True)] for c in chains)
     return Chains(*map(np.stack, zip(*columns, strict=True)))
 
 
 def _decorrelated(target: Any, chains: list[_Chain]) -> Any:
-    """Shortens the long directions that the warm-up has found, which the mode could not show.
+    """A new target whose x lacks the correlations seen in the warm-up; the chains move to it.
 
-    Each coordinate keeps about its spread, so what the chains have tuned so far still holds.
+    It shrinks the principal components that are longer than chance would give, which the curvature
+    at the mode could not show. Each coordinate keeps about its SD, so what the chains have tuned so
+    far still holds.
     """
-    draws = np.concatenate([own for chain in chains for own in chain.early])
-    mean, spread, size = draws.mean(axis=0), draws.std(axis=0) + 1e-9, draws.shape[1]
-    standard = (draws - mean) / spread
-    sizes, directions = np.linalg.eigh(standard.T @ standard / len(draws))
-    by_chance = (1 + np.sqrt(size / len(draws))) ** 2
-    root = directions * np.sqrt(np.where(sizes > by_chance, sizes, 1)) @ directions.T
-    change = spread[:, None] * root / spread
+    draws = np.concatenate([chunk for chain in chains for chunk in chain.early])
+    mean, sd, size = draws.mean(axis=0), draws.std(axis=0) + 1e-9, draws.shape[1]
+    standard = (draws - mean) / sd
+    variances, directions = np.linalg.eigh(standard.T @ standard / len(draws))
+    by_chance = (1 + np.sqrt(size / len(draws))) ** 2  # the largest eigenvalue of pure noise
+    root = directions * np.sqrt(np.where(variances > by_chance, variances, 1)) @ directions.T
+    change = sd[:, None] * root / sd
     for chain in chains:
         x, gradient = np.array(chain.state.z), np.array(chain.state.z_grad)
         x[:size] = mean + np.linalg.solve(change, x[:size] - mean)

@@ -1,24 +1,28 @@
-"""Summaries and diagnostics of draws."""
+"""Posterior summaries and diagnostics: intervals, R-hat, ESS, and overlap with the prior."""
 
 from typing import Any
 
 import numpy as np
 
-from recapture.arrays import Array
-from recapture.levels import critical_value
+from recapture.support.arrays import Array
+from recapture.support.confidence import critical_value
 
 _OVERLAP_BINS = 40
 
 
 def array_stats() -> Any:
+    """ArviZ's statistics for arrays, imported on first use because the import is slow."""
     from arviz_stats.base import array_stats
 
     return array_stats
 
 
 def summarise(draws: Array, level: float) -> dict[str, Array]:
-    """Columns of figures from draws as chain x draw x row. What does not vary has only a mean."""
-    critical_value(level)
+    """The mean, SD, median, intervals, R-hat and ESS of each quantity, by the name of the column.
+
+    `draws` is chain x draw x quantity. A quantity that does not vary has only a mean.
+    """
+    critical_value(level)  # This refuses an impossible level.
     flat = draws.reshape(-1, draws.shape[-1])
     names = ("se", "lower", "upper", "median", "hpd_lower", "hpd_upper", "rhat", "ess")
     figures = {"estimate": flat.mean(axis=0)} | {
@@ -37,28 +41,29 @@ def summarise(draws: Array, level: float) -> dict[str, Array]:
             if len(draws) > 1
             else by_row[..., : len(flat) // 2 * 2].reshape(len(by_row), 2, -1)
         )
-        found = [
+        columns = [
             flat.std(axis=0, ddof=1),
             *np.quantile(flat, [(1 - level) / 2, (1 + level) / 2, 0.5], axis=0),
             *stats.hdi(flat.T, level).T,
             stats.rhat(halves),
             stats.ess(by_row),
         ]
-        for name, values in zip(names, found, strict=True):
+        for name, values in zip(names, columns, strict=True):
             figures[name][varies] = values
     return figures
 
 
 def overlap(prior: Array, posterior: Array) -> Array:
-    """The area that two densities share, for each column of draws.
+    """The area that the prior and posterior densities share, for each column of their draws.
 
-    Bins hold equal shares of the prior, so the result does not depend on the scale.
+    The histogram's bins hold equal shares of the prior, so the result does not depend on the scale.
+    It is NaN where the prior's draws are constant, or mostly not finite.
     """
     shared = np.full(prior.shape[1], np.nan)
     for row, (before, after) in enumerate(zip(prior.T, posterior.T, strict=True)):
-        known = before[np.isfinite(before)]
-        if len(known) > len(before) / 2 and np.ptp(known) > 1e-12:
-            edges = np.quantile(known, np.linspace(0, 1, _OVERLAP_BINS + 1)[1:-1])
+        finite = before[np.isfinite(before)]
+        if len(finite) > len(before) / 2 and np.ptp(finite) > 1e-12:
+            edges = np.quantile(finite, np.linspace(0, 1, _OVERLAP_BINS + 1)[1:-1])
             shares = np.bincount(np.searchsorted(edges, after)) / len(after)
             shared[row] = np.minimum(shares, 1 / _OVERLAP_BINS).sum()
     return shared

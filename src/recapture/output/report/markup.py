@@ -1,4 +1,4 @@
-"""Items as HTML, in which users' text stays text."""
+"""A report's items as HTML. Text is escaped, so that users' names cannot become markup."""
 
 import base64
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from recapture.output.report.items import Item, Picture, Section, Table, Text
+from recapture.output.report.items import Item, Picture, Section, TableItem, Text
 
 _MOST_ROWS = 400
 _LONG = 24  # characters, beyond which a cell may wrap
@@ -15,6 +15,7 @@ _PIXELS_AN_INCH = 88
 
 
 def style() -> str:
+    """The style sheet for items, which reports and the workbench share."""
     return files(__package__).joinpath("items.css").read_text(encoding="utf-8")
 
 
@@ -23,7 +24,7 @@ def _lines(words: str) -> str:
 
 
 def item_html(item: Item, links: str = "") -> str:
-    """`links` is markup to put beside the title."""
+    """One item as HTML. `links` is markup to put beside the title of a table or picture."""
     if isinstance(item, Text):
         kind, start = ("rc-warning", "<b>Warning:</b> ") if item.is_warning else ("rc-text", "")
         return f'<p class="{kind}">{start}{_lines(item.words)}</p>'
@@ -37,12 +38,13 @@ def _picture(item: Picture) -> str:
     return f'<img alt="{escape(item.title)}" width="{width}" src="data:image/png;base64,{source}">'
 
 
-def _table(item: Table) -> str:
+def _table(item: TableItem) -> str:
+    """A table as HTML, cut to `_MOST_ROWS`, with a mark on rows that have a doubtful status."""
     values = item.values
     is_numeric = map(pd.api.types.is_numeric_dtype, values.dtypes)
     kinds = [
-        ' class="rc-number"' if is_number else ' class="rc-long"' * (max(map(len, own)) > _LONG)
-        for is_number, own in zip(is_numeric, item.shown.values(), strict=True)
+        ' class="rc-number"' if is_number else ' class="rc-long"' * (max(map(len, column)) > _LONG)
+        for is_number, column in zip(is_numeric, item.shown.values(), strict=True)
     ]
 
     def cells(tag: str, words: Sequence[str]) -> str:
@@ -65,16 +67,16 @@ def _table(item: Table) -> str:
 
 
 def page(title: str, sections: list[Section]) -> str:
-    """It needs nothing else, and its policy forbids it to load or run anything."""
+    """A self-contained HTML page, whose security policy forbids it to load or run anything."""
     contents = "".join(
-        f'<li><a href="#part{number}">{escape(own.title)}</a></li>'
-        for number, own in enumerate(sections, 1)
+        f'<li><a href="#part{number}">{escape(section.title)}</a></li>'
+        for number, section in enumerate(sections, 1)
     )
     body = "\n".join(
-        f'<section id="part{number}"><h2>{escape(own.title)}</h2>\n'
-        + "\n".join(map(item_html, own.items))
+        f'<section id="part{number}"><h2>{escape(section.title)}</h2>\n'
+        + "\n".join(map(item_html, section.items))
         + "</section>"
-        for number, own in enumerate(sections, 1)
+        for number, section in enumerate(sections, 1)
     )
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     return (

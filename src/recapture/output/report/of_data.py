@@ -1,41 +1,45 @@
-"""Sections on data, before any model."""
+"""A report's sections on the data, which need no fitted model."""
 
 from contextlib import suppress
 
 import pandas as pd
 
-from recapture import plots, text
-from recapture.assessment import contingency
-from recapture.classical.catalogue import FAMILIES, closed_forms
-from recapture.classical.covariates import covariate_summary, measured
+from recapture import plots
+from recapture.assessment.contingency import report as contingency
+from recapture.classical.catalogue import closed_forms
+from recapture.classical.covariates import covariate_summary, varying_covariates
+from recapture.core.registry import family_of
+from recapture.data import description
+from recapture.data.data_set import DataSet
 from recapture.data.histories import Histories
-from recapture.data.surveys.season import Surveys
 from recapture.errors import RecaptureError
-from recapture.output import description
-from recapture.output.report.items import Item, Section, Text, from_parts, picture, table, warned
-from recapture.output.results import FORMATS, TITLES
+from recapture.output.report.items import (
+    Item,
+    Section,
+    Text,
+    items_of,
+    picture,
+    table,
+    warned,
+)
+from recapture.output.results import FORMATS, TITLES, footnote
 
 _MOST_PLOTS = 4
 
 
-def summary(data: Histories | Surveys) -> Section:
-    if isinstance(data, Surveys):
-        heading, by_day = from_parts(data._parts(), "By day")
-        drawn = picture("Surveys through the season", plots.timeline, data)
-        return Section("Data", [heading, *warned(data.notes), *drawn, by_day])
-    counts = description.counts_by_occasion(data)
-    items: list[Item] = [Text("\n".join(description.summary_lines(data))), *warned(data.notes)]
-    items += table(
-        "By site" if data.by_site else "By occasion", counts, dict.fromkeys(counts, text.count)
-    )
-    if data.by_site:
+def summary(data: DataSet) -> Section:
+    """The section that describes a data set, with its individual covariates if it is by site."""
+    heading, *rest = items_of(data.report_parts())
+    items = [heading, *warned(data.notes), *rest]
+    if isinstance(data, Histories) and data.by_site:
         items += table(TITLES["covariate_summary"], covariate_summary(data), FORMATS)
-        for name in list(measured(data))[:_MOST_PLOTS]:
+        for name in list(varying_covariates(data))[:_MOST_PLOTS]:
             items += picture(f"Distribution of {name}", plots.covariate_distribution, data, name)
     return Section("Data", items)
 
 
 def m_arrays(data: Histories) -> Section:
+    """The section with each group's m-array."""
     items: list[Item] = []
     for group, array in description.m_arrays(data):
         items += table(f"m-array: {group}" if group else "m-array", array)
@@ -44,23 +48,28 @@ def m_arrays(data: Histories) -> Section:
 
 
 def fit_tests(data: Histories, family: str, yates: bool = True) -> Section:
-    """Empty if the family or the data have none."""
+    """The section of contingency tests of fit. It is empty if the family or data have none."""
     items: list[Item] = []
     with suppress(RecaptureError):
         tests = contingency.contingency_tests(data, family, yates=yates)
-        totals, parts = (own[own["df"] > 0] for own in (tests.summary, tests.components))
+        totals, parts = (tested[tested["df"] > 0] for tested in (tests.summary, tests.components))
         note = (
             "A small p-value is evidence that the animals are not all alike, as the model assumes."
         )
+        items += warned(tests.notes)
         items += table("Contingency tests", totals, contingency.FORMATS, note)
         items += table("Their components", parts, contingency.FORMATS)
     return Section("Fit tests", items)
 
 
 def classical(data: Histories, family: str, level: float = 0.95) -> Section:
+    """The section of closed-form estimates. It is empty if the family or data have none."""
     estimates = pd.DataFrame()
     with suppress(RecaptureError):
-        estimates = closed_forms(data, family, level=level) if family in FAMILIES else estimates
-    return Section(
-        "Closed forms", table(f"Closed forms, with {100 * level:g}% intervals", estimates, FORMATS)
+        if family_of(family).has_closed_forms:
+            estimates = closed_forms(data, family, level=level)
+    title, note = (
+        f"Closed forms, with {100 * level:g}% intervals",
+        footnote("closed_forms", estimates),
     )
+    return Section("Closed forms", table(title, estimates, FORMATS, note))

@@ -1,0 +1,1 @@
+"""Goodness-of-fit tests by contingency tables, which need no fitted model."""

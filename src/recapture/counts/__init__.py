@@ -1,0 +1,1 @@
+"""Models of counts of animals, as opposed to their individual capture histories."""

@@ -1,0 +1,1 @@
+"""Regression for independent counts: the base on which users write a family of their own."""

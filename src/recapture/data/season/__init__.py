@@ -1,0 +1,1 @@
+"""A salmon season's surveys, once they are read."""

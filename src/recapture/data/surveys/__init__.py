@@ -1,1 +1,0 @@
-"""A salmon season's surveys, as a field crew keeps them."""

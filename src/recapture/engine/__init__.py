@@ -1,1 +1,0 @@
-"""The forward pass, frames and simulation that every model shares."""

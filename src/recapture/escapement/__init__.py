@@ -1,1 +1,0 @@
-"""Salmon escapement from all of a season's surveys (Premarathna 2018, chapter 4)."""

@@ -1,1 +1,0 @@
-"""The model notation, design matrices and links."""

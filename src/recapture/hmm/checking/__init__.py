@@ -1,0 +1,1 @@
+"""Observed and expected counts of histories, for goodness of fit."""

@@ -1,0 +1,1 @@
+"""Individual covariates that change unseen between captures, as latent variables."""

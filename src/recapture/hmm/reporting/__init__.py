@@ -1,0 +1,1 @@
+"""What is reported of a model of capture histories, beyond its parameters."""

@@ -1,0 +1,1 @@
+"""Simulation and smoothing, from the same probabilities that the likelihood uses."""

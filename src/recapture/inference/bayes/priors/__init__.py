@@ -1,0 +1,1 @@
+"""Priors: their distributions, the quantities that they are put on, and the joint density."""

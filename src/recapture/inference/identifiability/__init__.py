@@ -1,0 +1,1 @@
+"""Which parameters the data determine, and which are confounded or on a boundary."""

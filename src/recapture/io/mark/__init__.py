@@ -1,0 +1,1 @@
+"""Program MARK's .inp files: encounter histories and summary matrices."""

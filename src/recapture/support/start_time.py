@@ -1,0 +1,5 @@
+"""When this process began to import the package."""
+
+import time
+
+STARTED = time.time()
