@@ -50,15 +50,15 @@ def watch(owner: Any, name: str, profile: dict[str, list[float]]) -> None:
 
 def main(task: str, path: str, calls: str, *model: str) -> dict[str, Any]:
     began, profile = time.perf_counter(), defaultdict[str, list[float]](list)
-    from recapture.families import composed as module
     from recapture.hmm.likelihood.log_likelihood import HistoryLikelihood
     from recapture.inference.bayes import mcmc_result as sampled
+    from recapture.inference.bayes.chains import Sampler
 
     found: dict[str, Any] = {"import": time.perf_counter() - began, "seconds": []}
     found["idle"], data = megabytes(), rc.read(path)
     for name in ("gradient", "score_products", "curvature"):
         watch(HistoryLikelihood, name, profile)
-    watch(module, "run_chains", profile)
+    watch(Sampler, "run", profile)
     watch(sampled, "summarise", profile)
     for _ in range(int(calls)):
         profile.clear()

@@ -6,8 +6,7 @@ from pytest import approx
 def test_sample_json_follows_the_contract(run, walleye):
     line = (
         "sample {} partial 'p(c*t)' 'lambda(0.5)' --prior 'p=logitnormal(-2,1)' --seed 1 --json "
-        "--prior 'theta[time=1]=beta(10,2)' --prior 'lambda=dirichlet(M=20,F=40)' --save kept "
-        "--target-accept 0.98"  # At the default, about one run in twelve has a divergence.
+        "--prior 'theta[time=1]=beta(10,2)' --prior 'lambda=dirichlet(M=20,F=40)' --save kept"
     )
     document = run(line, walleye.source.name).json
     best, other = document["models"]

@@ -143,7 +143,7 @@ def test_programs_that_ignore_different_arguments_are_cached_apart(tmp_path, mon
 def test_a_sampler_from_the_disk_cache_gives_the_same_draws(walleye):
     model, settings = rc.PartialStratification(), {"seed": 1, "chains": 1, "draws": 50}
     first = model.sample(walleye, **settings).draws()
-    nuts._kernels.cache_clear()
+    nuts.nuts_kernels.cache_clear()
     assert model.sample(walleye, **settings).draws().equals(first)
 
 

@@ -150,7 +150,7 @@ def test_the_sampler_gets_the_same_likelihood(long_study):
     coefficients, log_prior = prior.at(position)
     assert isinstance(posterior.form.log_likelihood, InPieces)
     exact = bound.likelihood.whole.gradient(coefficients)[0] + log_prior
-    assert -posterior.potential(position)[0] == approx(exact, rel=1e-12)
+    assert -posterior.at_position(position)[0] == approx(exact, rel=1e-12)
 
 
 def test_what_does_not_pool_stays_whole(long_study, dipper):

@@ -1,5 +1,7 @@
 """With p fixed at 1 on two occasions, survival is a binomial, and much is known exactly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +26,8 @@ def sample(model="phi(.)", prior=None, **options):
 
 @pytest.fixture(scope="module")
 def pooled():
-    return sample(prior={"phi": "beta(2,3)"}, draws=4000)
+    """With 4,000 draws a chain, the Monte Carlo SD of LOO would be half of what is allowed."""
+    return sample(prior={"phi": "beta(2,3)"}, draws=16_000)
 
 
 @pytest.fixture(scope="module")
@@ -92,18 +95,20 @@ def test_derived_quantities_go_draw_by_draw(by_site):
     assert derived.estimate == approx(16 / 22 * 21 / 7, rel=0.015)
 
 
-def test_a_seed_decides_the_draws():
+def test_a_seed_decides_the_draws(monkeypatch):
     first = sample(seed=None, draws=50)
     assert first.draws().equals(sample(seed=first.seed, draws=50).draws())
     assert not first.draws().equals(sample(seed=first.seed + 1, draws=50).draws())
-    assert first.draws().loc[0].equals(sample(seed=first.seed, draws=50, chains=1).draws().loc[0])
+    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    assert first.draws().equals(sample(seed=first.seed, draws=50).draws())
 
 
 def test_a_poor_run_says_what_to_try():
     with pytest.warns(rc.RecaptureWarning, match="worth only .* Raise --draws"):
         short = sample(draws=20, chains=2)
     assert not short.converged and "POOR RUN" in repr(short)
-    assert "Raise --target-accept" in sample(target_accept=0.02).warnings[0]
+    short.chains.diverging[0, 0] = True
+    assert "Raise --target-accept" in replace(short).warnings[0]
 
 
 def test_to_arviz(by_site):
@@ -289,7 +294,7 @@ def test_large_data_give_the_sampler_the_same_density(sloped, monkeypatch):
         coefficients, log_prior = prior.at(position)
         return -binding.likelihood.gradient(coefficients)[0] - log_prior
 
-    value, gradient = density.potential(position)
+    value, gradient = density.at_position(position)
     assert value == approx(expected(position))
     steps = 1e-6 * np.eye(prior.size)
     assert gradient == approx(

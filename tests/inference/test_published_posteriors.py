@@ -84,9 +84,9 @@ table_b1 = pytest.mark.parametrize(
 @pytest.mark.slow
 @table_b1
 def test_table_b1_of_the_thesis(three_sample, model, prior, dic, dic_pv):
-    """Vague priors leave a narrow tail, in which a chain with the default step can stick."""
+    """Vague priors leave a narrow tail, in which a chain with a fixed step can stick."""
     posterior = rc.PartialStratification(model).sample(
-        three_sample, prior=prior, seed=1, draws=2000, target_accept=0.97
+        three_sample, prior=prior, seed=1, draws=2000
     )
     assert posterior.dic == approx(dic, abs=0.8)
 
@@ -96,7 +96,7 @@ def test_table_b1_of_the_thesis(three_sample, model, prior, dic, dic_pv):
 def test_table_b1_by_the_variance_of_the_deviance(three_sample, model, prior, dic, dic_pv):
     """With 2,000 draws a chain, this figure's own Monte Carlo error would be over 0.4."""
     posterior = rc.PartialStratification(model).sample(
-        three_sample, prior=prior, seed=1, draws=16_000, target_accept=0.97
+        three_sample, prior=prior, seed=1, draws=16_000
     )
     assert posterior.dic == approx(dic, abs=0.8)
     assert posterior.dic_pv == approx(dic_pv, abs=1.5)
@@ -125,19 +125,3 @@ def test_schofields_dippers(dipper):
     assert posterior.n_params == 11
     assert row(posterior, "phi", time=6).status == "confounded"
     assert row(posterior, "phi[time=6]*p[time=7]").status == "ok"
-
-
-def test_a_default_run_that_diverges_is_made_again_and_says_so(walleye, tmp_path):
-    """About five in seven first runs diverge, so the test takes the first seed that does."""
-    model = rc.PartialStratification()
-    first = next(
-        p
-        for seed in range(1, 20)
-        if (p := model.sample(walleye, seed=seed, draws=1000)).divergences
-    )
-    assert not first.converged and not first.settings.earlier_runs  # The user chose a setting.
-    posterior = model.sample(walleye, seed=first.seed)
-    assert posterior.converged and posterior.settings.target_accept > 0.9
-    assert f"at target_accept 0.9 gave {first.divergences} divergence" in repr(posterior)
-    rc.save(posterior, tmp_path / "again.recapture")
-    assert repr(rc.load(tmp_path / "again.recapture")) == repr(posterior)

@@ -163,6 +163,15 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return wrapped
 
 
+def unfused(arrays: Sequence[Any], datum: Any) -> Sequence[Any]:
+    """The arrays unchanged, but stored, as are their gradients. `datum` is any number in the data.
+
+    XLA otherwise works out cheap expressions again wherever they are used, however long the chain
+    of them. It does not look through a branch, even one that is always taken.
+    """
+    return jax.lax.cond(datum == datum, list, lambda all_: [2 * a for a in all_], list(arrays))  # type: ignore[no-any-return]
+
+
 def _compiled(lowered: Any, options: Options) -> Any:
     """Compile a traced program, with as many of the options as this release of XLA knows."""
     for size in range(len(options), 0, -1):

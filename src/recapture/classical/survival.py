@@ -134,10 +134,14 @@ class ClosedFormCJS:
             def slack(x: Array) -> float:
                 return deviance - 2 * (top - loglik(x))
 
+            def slack_gradient(x: Array) -> Array:
+                tangent = np.tan(centre + unit * x)
+                return 4 * unit * (hits / tangent - misses * tangent)
+
             reach = np.sqrt(deviance) * 2
             bounds = zip(
                 np.maximum(-reach, (1e-9 - centre) / unit),
-                np.minimum(reach, (np.pi / 2 - centre) / unit),
+                np.minimum(reach, (np.pi / 2 - 1e-9 - centre) / unit),
                 strict=True,
             )
             result = minimize(
@@ -146,7 +150,7 @@ class ClosedFormCJS:
                 jac=True,
                 method="SLSQP",
                 bounds=list(bounds),
-                constraints={"type": "ineq", "fun": slack},
+                constraints={"type": "ineq", "fun": slack, "jac": slack_gradient},
                 options={"ftol": 1e-10, "maxiter": 500},
             )
             return (

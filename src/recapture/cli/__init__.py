@@ -3,6 +3,8 @@
 Modules here import the numerical library only once a command runs, so that `--help` is quick.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -22,6 +24,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     Given `arguments`, it is being called from another program, and leaves Ctrl-C to that program.
     """
     console.allow_any_letter()
+    if arguments is None:
+        # The libraries' objects live to the end. Searching them for garbage, as they load and
+        # again at the exit, would take a fifth of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         _run(arguments)
     except BaseException as ending:  # Typer exits on success too.

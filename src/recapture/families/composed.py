@@ -31,7 +31,7 @@ from recapture.hmm.simulation.planned_study import (
 )
 from recapture.hmm.simulation.study_template import Animals, template
 from recapture.hmm.specification import Specification, compose
-from recapture.inference.bayes.nuts import SamplerDefaults
+from recapture.inference.bayes.settings import SamplerDefaults
 from recapture.inference.model import FittableModel
 from recapture.io.reading import Names, Table, as_histories, names_of, with_study
 

@@ -9,9 +9,10 @@ from recapture.backend.threads import one_thread
 from recapture.core.bound_model import BoundModel, LikelihoodModel
 from recapture.data.data_set import DataSet, Facts
 from recapture.errors import ModelError, listing
+from recapture.inference.bayes.chains import Sampler
 from recapture.inference.bayes.mcmc_result import MCMCResult
-from recapture.inference.bayes.nuts import SamplerDefaults, Settings, settings_for
 from recapture.inference.bayes.posterior import Posterior
+from recapture.inference.bayes.settings import SamplerDefaults, Settings, settings_for
 from recapture.inference.mle.fit import Fit
 from recapture.inference.mle.maximise import maximise
 from recapture.inference.result import warn_of
@@ -103,9 +104,9 @@ class BaseModel(PublicMembers, ABC, Generic[PosteriorType]):
         Use this to bring in prior knowledge, or for a model with latent values, which has no
         maximum-likelihood fit. A run that fails its diagnostics gives a `RecaptureWarning`.
 
-        Unless you give `draws`, `warmup` or `target_accept`, a run that narrowly fails them is made
-        again with smaller steps or twice the draws, up to three times; or once, for escapement or
-        a covariate that changes unseen. The heading says so.
+        Unless you give `draws`, `warmup` or `target_accept`, a run that narrowly fails them goes on
+        to twice the draws, or is made again with smaller steps, up to three times. The heading
+        says so.
 
         Args:
             data: The family's data set, such as `Histories`, or a file or table that it can read
@@ -124,8 +125,8 @@ class BaseModel(PublicMembers, ABC, Generic[PosteriorType]):
             warmup: The number of iterations that tune each chain first, and are discarded. By
                 default 500, or 300 for escapement.
             target_accept: The acceptance rate to tune for. Nearer to 1 means smaller steps, which
-                cures divergences. By default 0.9; 0.95 for a hierarchical model of capture
-                histories, and 0.98 for escapement.
+                cures divergences. By default 0.9, or 0.95 for a hierarchical model of capture
+                histories.
 
         Returns:
             A `Posterior`, or an `EscapementPosterior` for `Escapement`.
@@ -140,19 +141,31 @@ class BaseModel(PublicMembers, ABC, Generic[PosteriorType]):
         bound = self.bind(data)
         defaults = [self.sampler_defaults(bound)]
         settings = settings_for(defaults, seed, chains, draws, warmup, target_accept)
-        posterior = self.sampled(bound, prior or {}, settings)
-        if draws is None and warmup is None and target_accept is None:
-            while further := posterior.next_settings():
-                posterior = self.sampled(bound, prior or {}, further)
+        is_default = draws is None and warmup is None and target_accept is None
+        posterior = self.sampled(bound, prior or {}, settings, may_go_on=is_default)
         warn_of(posterior, [*posterior.faults, *posterior.doubts])
         return posterior
 
     def sampled(
-        self, bound: BoundModel, prior: Mapping[str, str], settings: Settings
+        self,
+        bound: BoundModel,
+        prior: Mapping[str, str],
+        settings: Settings,
+        may_go_on: bool = False,
     ) -> PosteriorType:
         """Sample a model that is already bound, as `sample` does but without raising warnings."""
+        kind = self.posterior_type
         with one_thread():
-            return self.posterior_type.sample(self, bound, prior, settings)
+            joint = kind.prior_on(bound, prior)
+            sampler = Sampler(kind.log_posterior(bound, joint), bound.name)
+            while True:
+                chains = sampler.run(settings)
+                with waiting(f"Summarising {bound.name}"):
+                    posterior = kind.of_chains(self, bound, dict(prior), joint, settings, chains)
+                    further = posterior.next_settings() if may_go_on else None
+                if further is None:
+                    return posterior
+                settings = further
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self}>"

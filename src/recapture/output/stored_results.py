@@ -14,8 +14,9 @@ import numpy as np
 from recapture.core.registry import family_version, model_type_called
 from recapture.data.data_set import DataSet, Facts
 from recapture.errors import RecaptureWarning
+from recapture.inference.bayes.chains import Chains
 from recapture.inference.bayes.mcmc_result import MCMCResult
-from recapture.inference.bayes.nuts import Chains, Settings
+from recapture.inference.bayes.settings import Settings
 from recapture.inference.mle.fit import Fit
 from recapture.inference.mle.laplace import Search, searched
 from recapture.inference.mle.optimiser import Optimum

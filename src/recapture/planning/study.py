@@ -20,8 +20,8 @@ from recapture.core.derived import Derived
 from recapture.core.quantities import Coefficients
 from recapture.errors import DataError, ModelError, RecaptureError, RecaptureWarning
 from recapture.families.composed import Model
-from recapture.inference.bayes.nuts import Settings, settings_for
 from recapture.inference.bayes.priors.assignment import anchors_for
+from recapture.inference.bayes.settings import Settings, settings_for
 from recapture.inference.estimate_tables import FIGURES, Row
 from recapture.inference.likelihood_result import LikelihoodResult
 from recapture.io.reading import Names

@@ -26,6 +26,12 @@ def distinct_rows(columns: Iterable[Array], size: int) -> tuple[Array, Array]:
     return first, group
 
 
+def distinct_columns(*arrays: Array) -> tuple[Array, Array]:
+    """As `distinct_rows`, for long columns that are the same to the last bit in every array."""
+    hashes = [[hash(column.tobytes()) for column in np.asfortranarray(a).T] for a in arrays]
+    return distinct_rows(np.array(hashes), arrays[0].shape[1])
+
+
 def spans(sizes: Sequence[int]) -> list[slice]:
     """The slice that each part takes when parts of these sizes are laid end to end."""
     return [slice(start, end) for start, end in pairwise([0, *accumulate(sizes)])]

@@ -14,7 +14,7 @@ from recapture.data.data_set import Facts
 from recapture.data.season.surveys import Surveys
 from recapture.design.notation import parameter_called, to_number
 from recapture.errors import ModelError, listing
-from recapture.inference.bayes.nuts import SamplerDefaults
+from recapture.inference.bayes.settings import SamplerDefaults
 from recapture.inference.model import BaseModel
 from recapture.io.season.opening import Season
 from recapture.io.season.reading import as_surveys
@@ -82,7 +82,7 @@ class Escapement(BaseModel[EscapementPosterior]):
         return BoundEscapement(self.specification, as_surveys(data))
 
     def sampler_defaults(self, bound: Any = None) -> SamplerDefaults:
-        return SamplerDefaults(warmup=300, target_accept=0.98)
+        return SamplerDefaults(warmup=300)
 
     @property
     def written_formulas(self) -> Mapping[str, str]:

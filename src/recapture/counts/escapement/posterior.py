@@ -25,14 +25,15 @@ from recapture.data.data_set import Facts
 from recapture.design.keys import TIME
 from recapture.design.links import LOG
 from recapture.errors import ModelError, listing, option
+from recapture.inference.bayes.chains import Chains
 from recapture.inference.bayes.mcmc_result import (
     PRIOR_DRAWS,
     MCMCResult,
     check_something_unknown,
     slope_line,
 )
-from recapture.inference.bayes.nuts import Chains, Settings, run_chains
 from recapture.inference.bayes.priors.joint_prior import Prior
+from recapture.inference.bayes.settings import Settings
 from recapture.inference.estimate_tables import Row, as_frame
 from recapture.inference.identifiability.status import Status
 from recapture.inference.result import Values, row_name
@@ -98,17 +99,18 @@ class EscapementPosterior(MCMCResult):
         check_something_unknown(bound, len(bound.unknowns))
         return Prior([[anchor] for anchor in with_requests(bound.unknowns, given)])
 
+    @staticmethod
+    def log_posterior(bound: BoundEscapement, prior: Prior) -> SeasonLogPosterior:
+        return SeasonLogPosterior(bound, prior)
+
     @classmethod
-    def sample(
-        cls, model: Any, bound: BoundEscapement, given: Mapping[str, str], settings: Settings
-    ) -> Self:
-        prior = cls.prior_on(bound, given)
-        chains = run_chains(SeasonLogPosterior(bound, prior), settings, bound.name)
+    def of_chains(cls, *fields: Any) -> Self:
+        _, bound, _, _, settings, chains = fields
         rates = bound.rates_at(chains.coefficients.reshape(-1, bound.size))
         counts = census(
             rates, bound.tallies, bound.swims, np.random.default_rng([settings.seed, 1])
         )
-        return cls(model, bound, dict(given), prior, settings, chains, counts)
+        return cls(*(*fields, counts))
 
     def further_arrays(self) -> dict[str, Array]:
         return {f"census_{name}": counts for name, counts in self.census._asdict().items()}

@@ -8,13 +8,11 @@ In *plain* units, x is the positions and effects themselves.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 from scipy import linalg
-from scipy.optimize import minimize
 
 from recapture.backend.compilation import compiled_kernels, to_device
 from recapture.counts.escapement.bound_model import FAR, BoundEscapement, EffectTerm, Linear
@@ -28,9 +26,9 @@ from recapture.counts.escapement.log_posterior import (
     Unknowns,
 )
 from recapture.errors import ModelError
-from recapture.inference.bayes.log_posterior import Draws, hessian_rows
 from recapture.inference.bayes.nuts import CHUNK
 from recapture.inference.bayes.priors.joint_prior import Prior, PriorArrays
+from recapture.inference.bayes.samplable import Draws, Samplable, hessian_rows, rough_minimum
 from recapture.support.arrays import Array
 
 _ROUNDS = 3
@@ -58,8 +56,8 @@ def hyperparameter_map(bound: BoundEscapement) -> Array:
     return np.array(rows).reshape(-1, 3, bound.governing + 1).swapaxes(0, 1)
 
 
-class SeasonLogPosterior:
-    """The log posterior of an escapement model, as the `Samplable` that `run_chains` takes."""
+class SeasonLogPosterior(Samplable):
+    """The log posterior of an escapement model."""
 
     def __init__(self, bound: BoundEscapement, prior: Prior) -> None:
         self._bound, self._prior, self._count = bound, prior, bound.governing
@@ -78,7 +76,7 @@ class SeasonLogPosterior:
             np.eye(others),
         )
         # In these units, x is the positions themselves.
-        self._plain: Target = to_device(
+        self.plain: Target = to_device(
             Target(
                 bound.tallies,
                 bound.swims,
@@ -92,33 +90,28 @@ class SeasonLogPosterior:
                 Preconditioner(np.zeros(size), *units),
             )
         )
-        self.form = Potential(prior.links)
+        self.form, self.size = Potential(prior.links), bound.size
         self._gradient, self._points = _kernels(self.form)
 
-    def _potential(self, target: Target, x: Array) -> tuple[float, Array]:
-        """The potential and its gradient; infinity and zeros where either is not finite."""
-        value, gradient = map(np.asarray, self._gradient(target, x))
-        if np.isfinite(value) and np.isfinite(gradient).all():
-            return float(value), gradient
-        return np.inf, np.zeros(len(x))
+    def value_and_gradient(self, target: Target, x: Array) -> Any:
+        return self._gradient(target, x)
 
     def _descend(self, target: Target, start: Array, moved: slice) -> Array:
         """Minimise the potential over the coordinates `moved`, with the others held."""
-        wall = self._potential(target, start)[0] + 100
 
         def value(part: Array) -> tuple[float, Array]:
             x[moved] = part
-            energy, gradient = self._potential(target, x)
-            return wall if np.isinf(energy) else energy, gradient[moved]
+            energy, gradient = self.potential(target, x)
+            return energy, gradient[moved]
 
-        x, options = start.copy(), {"maxiter": 300, "ftol": 1e-7}
+        x = start.copy()
         if len(x[moved]):
-            x[moved] = minimize(value, start[moved], jac=True, method="L-BFGS-B", options=options).x
+            x[moved] = rough_minimum(value, start[moved], ftol=1e-7)
         return x
 
     def _curvature(self, target: Target, x: Array, moved: slice) -> Array:
         """The potential's Hessian in the coordinates `moved`, made positive definite."""
-        rows = hessian_rows(lambda at: self._potential(target, at)[1], x, np.eye(len(x))[moved])
+        rows = hessian_rows(lambda at: self.potential(target, at)[1], x, np.eye(len(x))[moved])
         square = rows.reshape(-1, len(x))[:, moved]
         eigenvalues, directions = np.linalg.eigh((square + square.T) / 2)
         return directions * np.abs(eigenvalues).clip(_LEAST_CURVATURE) @ directions.T
@@ -140,10 +133,10 @@ class SeasonLogPosterior:
         positions = self._prior.positions(np.array([unknown.start for unknown in bound.unknowns]))
         x[: len(positions)] = np.where(np.abs(positions) > 25, 0, positions)
         x[bound.removals] = -2.5
-        x[: self._count][np.asarray(self._plain.priors[0].root) > 0] += 1.5  # for the knee
+        x[: self._count][np.asarray(self.plain.priors[0].root) > 0] += 1.5  # for the knee
         further = np.where(np.abs(bound.offset) == FAR, 1.1, 1) * bound.offset
         values = [
-            self._potential(self._plain._replace(offset=offset), x)[0]
+            self.potential(self.plain._replace(offset=offset), x)[0]
             for offset in (bound.offset, further)
         ]
         if not abs(values[0] - values[1]) < 1:
@@ -153,16 +146,15 @@ class SeasonLogPosterior:
             )
         return x
 
-    @cached_property
-    def _target(self) -> Target:
+    def target(self) -> Target:
         """The posterior's arrays, with the units found by the steps in the module's docstring."""
-        count, target, x = self._count, self._plain, self._first_guess()
+        count, target, x = self._count, self.plain, self._first_guess()
         rest = moved = slice(count, None)
         for _ in range(_ROUNDS):
             # In plain units the mode has every SD at 0, so they are held at first.
             positions = self._point(target, self._descend(target, x, moved)).positions
-            units = self._units(positions, self._curvature(self._plain, positions, rest))
-            target, x, moved = self._plain._replace(units=to_device(units)), 0 * x, slice(None)
+            units = self._units(positions, self._curvature(self.plain, positions, rest))
+            target, x, moved = self.plain._replace(units=to_device(units)), 0 * x, slice(None)
         curvature = self._curvature(target, x, moved)
         response = -np.linalg.solve(curvature[rest, rest], curvature[rest, :count])
         basis = _root_of_inverse(curvature[:count, :count] + curvature[:count, rest] @ response)
@@ -177,7 +169,7 @@ class SeasonLogPosterior:
         the other values are free to follow it.
         """
         count, size = self._count, self._bound.removals.stop
-        governing = self._point(self._plain, positions).values[:count]
+        governing = self._point(self.plain, positions).values[:count]
         hyper = (self._hyper_map @ np.append(governing, 1)).T
         of_others, coupling = (
             curvature[: size - count, : size - count],
@@ -227,15 +219,6 @@ class SeasonLogPosterior:
         cells = bound.matrix[bound.places(bound.rates["arrivals"])]
         to_days = np.linalg.lstsq(cells[:, span], cells[:, count:] @ following)[0]
         return Bend(to_days @ directions, to_days @ positions[span], np.linalg.inv(directions))
-
-    def target(self) -> Target:
-        return self._target
-
-    def start(self, target: Target, generator: np.random.Generator) -> tuple[Array, Any, Array]:
-        x = generator.standard_normal(self._bound.size)
-        while np.isinf((energy := self._potential(target, x))[0]):
-            x /= 2
-        return x, np.float64(energy[0]), energy[1]
 
     def draws(self, target: Target, x: Array, potentials: Array) -> Draws:
         _, values, log_prior = map(np.asarray, self._points(target, x))

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from recapture.backend.compilation import unfused
 from recapture.backend.kernel_identity import user_state
 from recapture.core.parameter import Parameter
 from recapture.data.encounters import Encounters
@@ -27,6 +28,8 @@ from recapture.hmm.likelihood.frames import Frame
 from recapture.hmm.likelihood.pooled_rows import possible_times
 from recapture.hmm.specification import Specification
 from recapture.support.arrays import Array
+
+_MOST_FUSED = 3  # The gradient of a step with more parameters repeats too much work.
 
 
 @dataclass(frozen=True)
@@ -186,7 +189,10 @@ class Structure:
     ) -> Sequence[Any]:
         """What a step's `probabilities` takes, for all times. An interval leads to each."""
         at = self.at(xp, 0, intervals.reshape(-1, *[1] * (len(self.classes) + 1)))
-        return step.over_time(at, *(values[position] for position in step.parameters))
+        given = [values[position] for position in step.parameters]
+        if xp is np or len(given) <= _MOST_FUSED:
+            return step.over_time(at, *given)
+        return unfused(step.over_time(at, *unfused(given, intervals[0])), intervals[0])
 
     def chances(self, step: StepForm, inputs: Sequence[Any], at: At) -> list[Any]:
         """For each phase, a step's probabilities by outcome, or None if it changes nothing."""

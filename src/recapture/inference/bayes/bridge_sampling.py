@@ -40,7 +40,7 @@ def log_marginal(
     held = positions[:, half:]
     of_posterior = loglik[:, half:] + posterior.prior.at(held)[1] - log_proposal(held)
     proposed = mean + generator.normal(size=(of_posterior.size, len(mean))) @ root.T
-    of_proposal = -np.array([posterior.potential(point)[0] for point in proposed]) - log_proposal(
+    of_proposal = -np.array([posterior.at_position(point)[0] for point in proposed]) - log_proposal(
         proposed
     )
 

@@ -28,10 +28,8 @@ from recapture.core.random_effects import EffectArrays, effects_cholesky
 from recapture.design.links import Link
 from recapture.errors import ModelError
 from recapture.inference.bayes.log_posterior import (
-    Draws,
     LogPosterior,
     first_guess,
-    hessian_rows,
     normal_at_mode,
 )
 from recapture.inference.bayes.priors.joint_prior import (
@@ -39,6 +37,7 @@ from recapture.inference.bayes.priors.joint_prior import (
     PriorArrays,
     coefficients_and_density,
 )
+from recapture.inference.bayes.samplable import Draws, Samplable, hessian_rows
 from recapture.inference.mle.coordinates import coordinates_for
 from recapture.support.arrays import Array
 
@@ -183,8 +182,8 @@ def _kernels(form: Potential) -> tuple[Callable[..., Any], ...]:
     return jax.value_and_grad(potential, argnums=1, has_aux=True), recorded
 
 
-class HierarchicalLogPosterior:
-    """The log posterior of a model with random effects or latent values, as a `Samplable`.
+class HierarchicalLogPosterior(Samplable):
+    """The log posterior of a model with random effects or latent values.
 
     `prior` is for the coefficients of `bound.marginal`, which are all but the random effects.
     """
@@ -206,7 +205,7 @@ class HierarchicalLogPosterior:
         is_sd &= np.isinf(prior.arrays(prior.size).high)
         self._position[is_sd] = np.exp(self._position[is_sd]) / _KNEE
         shapes = (effects.size, 1 + prior.size), (effects.size,) * 2, (joint.shared, 1 + lead)
-        self._plain: Target = to_device(
+        self.plain: Target = to_device(
             Target(
                 joint.data,
                 prior.arrays(prior.size),
@@ -228,20 +227,16 @@ class HierarchicalLogPosterior:
         """
         return _kernels(self.form)[0](target, np.append(x, np.zeros(self.size - len(x))))
 
-    def _potential(self, target: Target, x: Array) -> tuple[float, Array]:
-        """The potential and its gradient; infinity and zeros where either is not finite."""
-        result = self._at(target, x)
-        value, gradient = np.asarray(result[0][0]), np.asarray(result[1])
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return np.inf, np.zeros(len(x))
-        return float(value), gradient[: len(x)]
+    def value_and_gradient(self, target: Target, x: Array) -> tuple[Any, Any]:
+        (value, _), gradient = self._at(target, x)
+        return value, gradient
 
     def _quadratic(self, point: Array) -> Quadratic:
         """The effects' `Quadratic` about a point, with the shared normals integrated out."""
         size, split = self._prior.size, self._effects
 
         def gradient(at: Array) -> Array:
-            return self._potential(self._plain, at)[1]
+            return self.potential(self.plain, at)[1]
 
         rows = hessian_rows(gradient, point, np.eye(self._lead)[size:])
         cross, precision = np.split(rows, [size], axis=1)
@@ -265,24 +260,17 @@ class HierarchicalLogPosterior:
     def target(self) -> Target:
         """Make the target, by alternately approximating the likelihood and finding the mode."""
         size, inner = self._prior.size, self._lead - self._prior.size
-        units, target = linalg.block_diag(self._units, np.eye(inner)), self._plain
+        units, target = linalg.block_diag(self._units, np.eye(inner)), self.plain
         lead = np.pad(self._position, (0, inner))
         for _ in range(_ROUNDS if inner else 1):
             if inner:
                 point, draw = map(np.asarray, self._at(target, lead)[0][1])
                 target = to_device(target._replace(quadratic=self._quadratic(point), mode=draw))
             lead = np.pad(lead[:size], (0, inner))
-            if np.isinf(self._potential(target, lead)[0]):
+            if np.isinf(self.potential(target, lead)[0]):
                 raise ModelError("There are no starting values at which these data are possible.")
-            lead, units = normal_at_mode(partial(self._potential, target), lead, units, True)
+            lead, units = normal_at_mode(partial(self.potential, target), lead, units, True)
         return target._replace(centre=to_device(lead), basis=to_device(units))
-
-    def start(self, target: Target, generator: np.random.Generator) -> tuple[Array, Any, Array]:
-        """A point about as dispersed as the posterior, with the potential and its gradient."""
-        x = generator.normal(size=self.size)
-        while np.isinf((energy := self._potential(target, x))[0]):
-            x /= 2
-        return x, np.float64(energy[0]), energy[1]
 
     def draws(self, target: Target, x: Array, potentials: Array) -> Draws:
         return Draws(*map(np.asarray, _kernels(self.form)[1](target, x)))

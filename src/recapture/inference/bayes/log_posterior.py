@@ -5,13 +5,12 @@ The prior is on unbounded *positions* (see `priors.joint_prior`). The sampler mo
     position = centre + basis @ x
 
 Here `centre` is the posterior's mode, and `basis` a square root of the inverse Hessian there, so x
-is about standard normal. The *potential* is minus the log of likelihood times prior.
+is about standard normal.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
 from typing import Any, NamedTuple
 
 import jax
@@ -22,10 +21,18 @@ from recapture.backend.compilation import compiled_kernels, to_device
 from recapture.core.bound_model import LikelihoodModel
 from recapture.design.links import LOGIT, MLOGIT, Link
 from recapture.errors import ModelError
+from recapture.inference.bayes.nuts import Point
 from recapture.inference.bayes.priors.joint_prior import (
     Prior,
     PriorArrays,
     coefficients_and_density,
+)
+from recapture.inference.bayes.samplable import (
+    Draws,
+    Function,
+    Samplable,
+    hessian_rows,
+    rough_minimum,
 )
 from recapture.inference.mle.coordinates import coordinates_for
 from recapture.inference.mle.leverage import starts_by_case
@@ -42,14 +49,6 @@ class Target(NamedTuple):
     prior: PriorArrays
     centre: Any
     basis: Any
-
-
-class Draws(NamedTuple):
-    """What is kept of some of the sampler's points. Each array starts with the draw."""
-
-    coefficients: Any
-    loglik: Any
-    of_animals: Any  # each animal's latent values; empty if the model has none
 
 
 @dataclass(frozen=True)
@@ -71,14 +70,10 @@ def _kernels(form: Potential) -> tuple[Callable[..., Any], ...]:
     return (jax.value_and_grad(form.potential, argnums=1),)
 
 
-class LogPosterior:
-    """The log posterior of a model without random effects, as a `Samplable`.
+class LogPosterior(Samplable):
+    """The log posterior of a model without random effects.
 
-    Attributes:
-        prior: The joint prior.
-        size: The length of x. It is padded with standard normals that nothing depends on.
-        form: The function to compile.
-        plain: The target in which x is the positions themselves.
+    Its x is padded with standard normals that nothing depends on.
     """
 
     def __init__(self, bound: LikelihoodModel, prior: Prior) -> None:
@@ -90,20 +85,14 @@ class LogPosterior:
         self.form = Potential(log_likelihood, tuple(dict.fromkeys(links)))
         plain = Target(data, prior.arrays(size), np.zeros(size), np.eye(size))
         self.plain: Target = to_device(plain)
-        self._chain_numbers = count()
 
-    def potential(self, position: Array) -> tuple[float, Array]:
-        """The potential and its gradient at a position, with the padding left out of both.
+    def value_and_gradient(self, target: Target, x: Array) -> Any:
+        return _kernels(self.form)[0](target, x)
 
-        Where either is not finite, they are infinity and zeros.
-        """
-        padding = self.size - len(position)
-        value, gradient = map(
-            np.asarray, _kernels(self.form)[0](self.plain, np.pad(position, (0, padding)))
-        )
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return np.inf, np.zeros(len(position))
-        return float(value) - padding * np.log(2 * np.pi) / 2, gradient[: len(position)]
+    def at_position(self, position: Array) -> tuple[float, Array]:
+        """The potential and its gradient at a position, with the padding left out of both."""
+        value, gradient = self.potential(self.plain, position)
+        return value - (self.size - len(position)) * np.log(2 * np.pi) / 2, gradient
 
     @cached_property
     def modes(self) -> list[tuple[Array, Array]]:
@@ -112,21 +101,21 @@ class LogPosterior:
         More than one is looked for only where a covariate lies far outside the rest.
         """
         start, units = first_guess(self._bound, self.prior)
-        if np.isinf(self.potential(start)[0]):
+        if np.isinf(self.at_position(start)[0]):
             raise ModelError(
                 "The priors leave no starting values at which these data are possible."
             )
-        modes = [normal_at_mode(self.potential, start, units)]
+        modes = [normal_at_mode(self.at_position, start, units)]
         if not len((space := coordinates_for(self._bound)).far):
             return modes
         first = self.prior.at(modes[0][0])[0]
         for case in starts_by_case(space.far, space.basis, space.origin, first):
             position = self.prior.positions(space.toward(first, case - first))
-            if np.isfinite(self.potential(position)[0]):
-                centre, basis = normal_at_mode(self.potential, position, units)
+            if np.isfinite(self.at_position(position)[0]):
+                centre, basis = normal_at_mode(self.at_position, position, units)
                 if all(np.linalg.norm(np.linalg.solve(b, centre - c)) > 1 for c, b in modes):
                     modes.append((centre, basis))
-        log_masses = np.array([np.linalg.slogdet(b)[1] - self.potential(c)[0] for c, b in modes])
+        log_masses = np.array([np.linalg.slogdet(b)[1] - self.at_position(c)[0] for c, b in modes])
         least = log_masses.max() + np.log(_RIVAL)
         return [modes[mode] for mode in np.argsort(-log_masses) if log_masses[mode] >= least]
 
@@ -137,21 +126,17 @@ class LogPosterior:
         centre = np.pad(centre, (0, self.size - len(centre)))
         return self.plain._replace(centre=to_device(centre), basis=to_device(padded))
 
-    def start(self, target: Target, generator: np.random.Generator) -> tuple[Array, Any, Array]:
-        """A point more dispersed than the posterior, with the potential and its gradient there.
+    def start(self, target: Target, chain: int, generator: np.random.Generator) -> Point:
+        """A point more dispersed than the posterior.
 
         Chains take the modes in turn, so R-hat shows it if they cannot pass between them.
         """
-        (centre, basis), x = self.modes[0], generator.normal(0, 1.5, self.size)
-        mode, mode_basis = self.modes[next(self._chain_numbers) % len(self.modes)]
-        step, padding = x[: len(centre)], x[len(centre) :]
-        while np.isinf((energy := self.potential(mode + mode_basis @ step))[0]):
-            step /= 2
-        if mode is not centre:  # The sampler's coordinates are those of the first mode.
-            step = np.asarray(np.linalg.solve(basis, mode + mode_basis @ step - centre), float)
-        x = np.concatenate([step, padding])
-        value = energy[0] + (padding**2 + np.log(2 * np.pi)).sum() / 2
-        return x, np.float64(value), np.concatenate([energy[1] @ basis, padding])
+        (centre, basis), step = self.modes[0], generator.normal(0, 1.5, self.size)
+        (mode, mode_basis), x = self.modes[chain % len(self.modes)], np.zeros(self.size)
+        # The sampler's coordinates are those of the first mode.
+        x[: len(centre)] = np.linalg.solve(basis, mode - centre)
+        step[: len(centre)] = np.linalg.solve(basis, mode_basis @ step[: len(centre)])
+        return self.possible_point(target, x, step)
 
     def draws(self, target: Target, x: Array, potentials: Array) -> Draws:
         centre, basis = self.modes[0]
@@ -173,13 +158,8 @@ def first_guess(bound: LikelihoodModel, prior: Prior) -> tuple[Array, Array]:
     return start, units if np.linalg.matrix_rank(scaled) == len(start) else np.eye(len(start))
 
 
-def hessian_rows(gradient: Callable[[Array], Array], point: Array, directions: Array) -> Array:
-    """Forward differences of a gradient along each row of `directions`: rows of the Hessian."""
-    return (np.array([gradient(point + 1e-5 * row) for row in directions]) - gradient(point)) / 1e-5
-
-
 def normal_at_mode(
-    potential: Callable[[Array], tuple[float, Array]],
+    potential: Function,
     start: Array,
     units: Array,
     is_large: bool = False,
@@ -199,15 +179,10 @@ def normal_at_mode(
         rows = hessian_rows(lambda at: value(at)[1], step, np.eye(len(step)))
         return (rows + rows.T) / 2
 
-    options = {"gtol": 1e-2, "maxiter": 100}
     if is_large:  # A Hessian at every step would take longer than the sampling.
-        wall = value(0 * start)[0] + 100
-
-        def finite(step: Array) -> tuple[float, Array]:
-            return pair if (pair := value(step))[0] < np.inf else (wall, 0 * step)
-
-        step = minimize(finite, 0 * start, jac=True, method="L-BFGS-B", options={"maxiter": 300}).x
+        step = rough_minimum(value, 0 * start)
     else:
+        options = {"gtol": 1e-2, "maxiter": 100}
         step = minimize(
             value, 0 * start, jac=True, hess=hessian, method="trust-exact", options=options
         ).x

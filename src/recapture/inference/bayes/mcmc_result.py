@@ -15,13 +15,16 @@ from recapture.core.bound_model import BoundModel
 from recapture.core.quantities import Quantities
 from recapture.data.data_set import Facts
 from recapture.errors import ModelError, listing, option
-from recapture.inference.bayes.nuts import MOST_STEPS, Chains, Settings
+from recapture.inference.bayes.chains import Chains
+from recapture.inference.bayes.nuts import MOST_STEPS
 from recapture.inference.bayes.priors.joint_prior import Prior
+from recapture.inference.bayes.samplable import Samplable
+from recapture.inference.bayes.settings import Settings
 from recapture.inference.bayes.summaries import overlap, summarise
 from recapture.inference.estimate_tables import Row
 from recapture.inference.identifiability.status import Status
 from recapture.inference.result import Result, Values, row_name
-from recapture.support.arrays import Array
+from recapture.support.arrays import Array, distinct_columns
 from recapture.support.printing import Titled
 from recapture.support.text import counted
 
@@ -29,6 +32,7 @@ _RHAT, _ESS = 1.01, 400  # the limits for convergence of Vehtari et al. (2021)
 # Past these a run is not only poor but of no use: R-hat, effective size, and the share diverging.
 _USELESS_RHAT, _USELESS_ESS, _USELESS_DIVERGING = 1.1, 50, 0.05
 _FEWEST_DRAWS = 200  # With fewer, R-hat and the effective size can pass by chance.
+_MOST_RERUNS = 3
 OVERLAP = 0.35  # More prior-posterior overlap means weak identification (Garrett and Zeger 2000).
 PRIOR_DRAWS = 4000
 
@@ -53,10 +57,15 @@ class MCMCResult(Result):
     def prior_on(bound: Any, given: Mapping[str, str]) -> Prior:
         """The joint prior for a bound model: the user's priors, with defaults for the rest."""
 
+    @staticmethod
+    @abstractmethod
+    def log_posterior(bound: Any, prior: Prior) -> Samplable:
+        """What the sampler draws from."""
+
     @classmethod
     @abstractmethod
-    def sample(cls, model: Any, bound: Any, given: Mapping[str, str], settings: Settings) -> Self:
-        """Run the chains under the user's priors `given`, and make the posterior."""
+    def of_chains(cls, *fields: Any) -> Self:
+        """Make the posterior of chains that have just been run, from its first six fields."""
 
     def further_arrays(self) -> dict[str, Array]:
         """The arrays that must be saved beside the chains, by name."""
@@ -250,11 +259,6 @@ class MCMCResult(Result):
             )
         return faults
 
-    @property
-    def most_reruns(self) -> int:
-        """How often `sample` may try again by itself. Once, for a model that takes minutes."""
-        return 1
-
     def next_settings(self) -> Settings | None:
         """Settings that may cure what this run's diagnostics found; None if no more will be tried.
 
@@ -262,7 +266,7 @@ class MCMCResult(Result):
         that are far apart, or that diverge all the time, need another model and not another run.
         """
         settings, (worst, least) = self.settings, self._worst_rows
-        if self.converged or not self.is_usable or len(settings.earlier_runs) == self.most_reruns:
+        if self.converged or not self.is_usable or len(settings.earlier_runs) == _MOST_RERUNS:
             return None
         run = {"draws": settings.draws, "target_accept": settings.target_accept}
         run |= {"divergences": self.divergences, "rhat": worst["rhat"], "ess": least["ess"]}
@@ -284,20 +288,21 @@ class MCMCResult(Result):
             for run in self.settings.earlier_runs
         ]
         now = f"This run has target_accept {self.settings.target_accept:g}."
-        return [f"Sampled again, as {'; then '.join(runs)}. {now}"] if runs else []
+        return [f"Sampled further, as {'; then '.join(runs)}. {now}"] if runs else []
 
     def _generator(self, purpose: int) -> np.random.Generator:
         """A random stream for each purpose, so that no result depends on what was asked before."""
         return np.random.default_rng([self.seed, purpose])
 
     def rows_of(self, table: Quantities, level: float) -> list[Row]:
-        values = self.draws_of(table)
-        figures = summarise(values.reshape(*self.chains.loglik.shape, -1), level)
-        figures |= {"overlap": overlap(self.prior_draws_of(table), values)}
+        values, before = self.draws_of(table), self.prior_draws_of(table)
+        first, copy_of = distinct_columns(values, before)  # Many rows may share one estimate.
+        figures = summarise(values[:, first].reshape(*self.chains.loglik.shape, -1), level)
+        figures |= {"overlap": overlap(before[:, first], values[:, first])}
         status = self._statuses(table)
         return [
             keys
-            | {name: float(column[row]) for name, column in figures.items()}
+            | {name: float(column[copy_of[row]]) for name, column in figures.items()}
             | {"status": str(status[row])}
             for row, keys in enumerate(table.keys)
         ]

@@ -15,6 +15,7 @@ from recapture.data.data_set import Facts
 from recapture.errors import ModelError, listing
 from recapture.inference.bayes import information_criteria as predictive
 from recapture.inference.bayes.bridge_sampling import log_marginal
+from recapture.inference.bayes.chains import Chains
 from recapture.inference.bayes.hierarchical import HierarchicalLogPosterior
 from recapture.inference.bayes.log_posterior import LogPosterior
 from recapture.inference.bayes.mcmc_result import (
@@ -24,9 +25,10 @@ from recapture.inference.bayes.mcmc_result import (
     check_something_unknown,
     slope_line,
 )
-from recapture.inference.bayes.nuts import Chains, Settings, run_chains
 from recapture.inference.bayes.priors.assignment import anchors_for
 from recapture.inference.bayes.priors.joint_prior import Prior
+from recapture.inference.bayes.samplable import Samplable
+from recapture.inference.bayes.settings import Settings
 from recapture.inference.identifiability.examination import by_design
 from recapture.inference.identifiability.status import Identifiability, Status
 from recapture.inference.label_switching import ClassOrder, switches_labels
@@ -74,18 +76,18 @@ class Posterior(MCMCResult, LikelihoodResult):
         check_something_unknown(bound, bound.size)
         return Prior(anchors_for(bound, given))
 
+    @staticmethod
+    def log_posterior(bound: LikelihoodModel, prior: Prior) -> Samplable:
+        return (HierarchicalLogPosterior if bound.is_hierarchical else LogPosterior)(bound, prior)
+
     @classmethod
-    def sample(
-        cls, model: Any, bound: LikelihoodModel, given: Mapping[str, str], settings: Settings
-    ) -> Self:
-        prior = cls.prior_on(bound, given)
-        target = (HierarchicalLogPosterior if bound.is_hierarchical else LogPosterior)(bound, prior)
-        chains = run_chains(target, settings, bound.name)
+    def of_chains(cls, *fields: Any) -> Self:
+        _, bound, given, _, _, chains = fields
         if switches_labels(bound, given):
             draws, fixed = chains.coefficients.reshape(-1, bound.size), bound.effects.others
             draws[:, fixed] = ClassOrder(bound.marginal).ordered(draws[:, fixed])
             chains = chains._replace(coefficients=draws.reshape(chains.coefficients.shape))
-        return cls(model, bound, dict(given), prior, settings, chains)
+        return cls(*(*fields[:-1], chains))
 
     @staticmethod
     def stored_names(bound: LikelihoodModel, prior: Prior) -> list[Any]:
@@ -275,10 +277,6 @@ class Posterior(MCMCResult, LikelihoodResult):
             lambda draw: np.append(bound.with_zero_effects(draw), sizes),
             lambda _: jacobian,
         )
-
-    @property
-    def most_reruns(self) -> int:
-        return 1 if self.bound.has_draws_by_animal else 3
 
     @property
     def _draws_for_animals(self) -> tuple[Array, Array]:

@@ -134,6 +134,13 @@ def _is_clipped(bound: LikelihoodModel, space: Coordinates, maximum: Maximum) ->
     return bool((at_start - at_top > (_CLIPPED if maximum.converged else _ROUNDED)).any())
 
 
+def may_have_several_maxima(bound: LikelihoodModel) -> bool:
+    """Whether the model is of a kind that can call for more than one start."""
+    guide = bound.search_guide
+    is_shared = any(predictor.is_shared for predictor in bound.predictors)
+    return is_shared or guide.has_hidden_classes or guide.least_starts > 1
+
+
 def _starts_needed(bound: LikelihoodModel, found: list[Maximum]) -> int:
     """How many starts to try, given the maxima found so far."""
     if not (best := _best(found)).converged or _rivals(found):

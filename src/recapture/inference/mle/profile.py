@@ -23,6 +23,7 @@ from recapture.design.links import ATANH, CLOGLOG, HAZARD, LOGLOG
 from recapture.inference.estimate_tables import Estimates
 from recapture.inference.identifiability.status import Maximum, Status
 from recapture.inference.mle.laplace import Search, WithoutEffects, searched
+from recapture.inference.mle.maximise import may_have_several_maxima
 from recapture.inference.mle.optimiser import Optimiser, Optimum
 from recapture.support.arrays import Array
 from recapture.support.confidence import critical_value
@@ -99,14 +100,14 @@ class Profile:
         They differ if the profile has branches, as a mixture's has. Otherwise the nearest search
         shows the way to any boundary.
         """
-        fresh = optimiser.begin(self._maximum.interior)
         if not self._optima:
-            return optimiser.finish(fresh)
+            return optimiser.finish(optimiser.begin(self._maximum.interior))
         nearest = self._optima[min(self._optima, key=lambda other: abs(other - target))]
         followed = optimiser.begin(nearest.interior.coefficients)
         found = [optimiser.finish(followed, nearest.path)]
-        if not optimiser.are_alike(fresh, followed):
-            found.append(optimiser.finish(fresh))
+        if may_have_several_maxima(self._bound):
+            fresh = optimiser.begin(self._maximum.interior)
+            found += [] if optimiser.are_alike(fresh, followed) else [optimiser.finish(fresh)]
         return max(found, key=lambda optimum: optimum.point.value)
 
     def _by_newton(self, side: int, critical: float, target: float, limit: float) -> float | None:
