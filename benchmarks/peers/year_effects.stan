@@ -6,23 +6,26 @@ data {
   matrix[cohorts, intervals + 2] next_seen;
 }
 parameters {
-  vector[4] survival;  // the intercept, the second and third age classes, and male
-  vector[3 + intervals] recapture;  // likewise, and then each later year
+  // Levels mix far better than contrasts with the first level, on which the priors are.
+  vector[4] survival;  // three age classes, then male
+  vector[3] recapture;  // the second and third age classes, then male
+  vector[intervals] by_year;
   real<lower=0> year_sd;
   vector[intervals] deviations;
 }
 model {
-  survival ~ normal(0, 2.5);
+  survival ~ normal([0, survival[1], survival[1], 0], 2.5);
+  by_year[1] ~ normal(0, 2.5);
+  by_year[2:] ~ normal(by_year[1], 2.5);
   recapture ~ normal(0, 2.5);
   year_sd ~ normal(0, 2);
   deviations ~ normal(0, year_sd);
   array[2, 3] vector[intervals] lives, caught, missed;
   for (sex in 1:2) {
     for (stage in 1:3) {
-      vector[4] terms = [1, stage == 2, stage == 3, sex == 2]';
-      lives[sex, stage] = inv_logit(dot_product(terms, survival) + deviations);
-      caught[sex, stage] = lives[sex, stage]
-        .* inv_logit(dot_product(terms, recapture[1:4]) + append_row(0, recapture[5:]));
+      real for_p = dot_product([stage == 2, stage == 3, sex == 2], recapture);
+      lives[sex, stage] = inv_logit(survival[stage] + (sex == 2) * survival[4] + deviations);
+      caught[sex, stage] = lives[sex, stage] .* inv_logit(by_year + for_p);
       missed[sex, stage] = lives[sex, stage] - caught[sex, stage];
     }
   }

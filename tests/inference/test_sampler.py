@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -13,7 +14,7 @@ from scipy import stats
 import recapture as rc
 from recapture.backend.compilation import Compiled
 from recapture.inference.bayes import mcmc_result
-from recapture.inference.bayes.adaptation import fisher_metric, stage_lengths
+from recapture.inference.bayes.adaptation import Record, fisher_metric, stage_lengths
 from recapture.inference.bayes.chains import Sampler
 from recapture.inference.bayes.samplable import Draws, Samplable
 from recapture.inference.bayes.settings import Settings
@@ -94,8 +95,10 @@ def test_the_metric_of_a_normal_distribution_needs_few_draws():
     draws = generator.multivariate_normal(np.zeros(3), covariance, (2, 5)) + np.reshape(
         [0, 50], (2, 1, 1)
     )
-    scale, rotation = fisher_metric(draws, draws @ np.linalg.inv(covariance))
-    root = scale[:, None] * rotation
+    scale, dense = fisher_metric(
+        [Record.of(np.array([draws, draws @ np.linalg.inv(covariance)]), 3)]
+    )
+    root = scale[:, None] * dense
     assert np.linalg.eigvals(np.linalg.solve(covariance, root @ root.T)) == approx(1, rel=0.35)
 
 
@@ -135,3 +138,11 @@ def test_a_default_run_that_is_too_short_goes_on_within_a_bound(walleye, monkeyp
     with pytest.warns(rc.RecaptureWarning, match="worth only"):
         posterior = rc.PartialStratification().sample(walleye, seed=1, chains=2)
     assert posterior.settings.draws == 8000 and "POOR RUN" in repr(posterior)
+
+
+def test_an_abundance_that_is_certain_is_no_poor_run():
+    everyone = pd.DataFrame(
+        {"ch": ["1111111111", "1111101111", "0111111111"], "freq": [20, 15, 15]}
+    )
+    posterior = rc.Closed("M0", conditional=True).sample(everyone, seed=1)
+    assert posterior.predict("N")["estimate"].tolist() == [50] and posterior.converged

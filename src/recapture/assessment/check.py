@@ -5,7 +5,6 @@ simulated from the model. A p-value is the share of replicates whose statistic i
 data's.
 """
 
-import secrets
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +24,7 @@ from recapture.io.reading import Names, names_of
 from recapture.support import text
 from recapture.support.arrays import Array
 from recapture.support.printing import Plot, Printable, ReportPart, Titled
+from recapture.support.seeds import given_or_new
 
 _SHOWN_RESIDUALS = 15
 _TWO, _THREE = "{:.2f}".format, "{:.3f}".format
@@ -251,7 +251,7 @@ def check(
     if not isinstance(result, Result):
         raise ModelError("Give a fit or a posterior to check, as made by model.fit(data).")
     resampling.validate_replicates(replicates, seed, least=1)
-    seed, split_by = secrets.randbelow(10**9) if seed is None else seed, names_of("by", by) or ()
+    seed, split_by = given_or_new(seed), names_of("by", by) or ()
     if not isinstance(result, Fit | Posterior):
         assert isinstance(result, MCMCResult)
         return result.checked(replicates, seed, split_by)

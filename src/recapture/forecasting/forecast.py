@@ -6,7 +6,6 @@ and eta from `rates`,
     N(t + 1) = binomial(N(t), phi) + Poisson(N(t) eta) - harvest(t)
 """
 
-import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +32,7 @@ from recapture.support import text
 from recapture.support.arrays import Array
 from recapture.support.confidence import critical_value
 from recapture.support.printing import Printable
+from recapture.support.seeds import given_or_new
 
 _MOST_STEPS, _MOST_VALUES = 10_000, 50_000_000
 _CEILING = 1e12  # animals, beyond which a path that runs away is held
@@ -202,7 +202,7 @@ def forecast(
         raise ModelError("A forecast needs a fit or posterior of a model with births.")
     schedule = _schedule(steps, harvest, threshold, paths, seed)
     critical_value(level)
-    seed = secrets.randbelow(10**9) if seed is None else seed
+    seed = given_or_new(seed)
     generator = np.random.default_rng(seed)
     draws, sizes = _starts(result, binding, paths, generator)
     rates = rates_for(binding, result.identifiability, draws)

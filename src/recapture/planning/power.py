@@ -8,7 +8,6 @@ with the number of animals:
 """
 
 import math
-import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -36,6 +35,7 @@ from recapture.planning.precision import (
 )
 from recapture.planning.scenario import Scenario
 from recapture.support.printing import Printable
+from recapture.support.seeds import given_or_new
 
 _THREE = "{:.3f}".format
 _FORMATS = {
@@ -175,7 +175,7 @@ def power(
             }
             rows.append(row if effect is None else {"effect": float(effect)} | row)
     if replicates:
-        seed = secrets.randbelow(10**9) if seed is None else seed
+        seed = given_or_new(seed)
         rows = [
             a | b for a, b in zip(rows, _simulated(tests, replicates, seed, executor), strict=True)
         ]

@@ -4,7 +4,6 @@ Each replicate has its own random stream, so results depend on the seed and not 
 """
 
 import os
-import secrets
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -32,6 +31,7 @@ from recapture.planning.study_results import KEPT, SimulationStudy
 from recapture.planning.truth import TrueValues
 from recapture.support import text
 from recapture.support.confidence import critical_value
+from recapture.support.seeds import given_or_new
 
 _UNCONVERGED = "did not converge"
 
@@ -169,7 +169,7 @@ def simulation_study(
     names = _checked_names(scenario, method)
     journal = None if out is None else Journal(Path(out))
     if seed is None:
-        seed = ((journal and journal.settings) or {}).get("seed", secrets.randbelow(10**9))
+        seed = given_or_new(((journal and journal.settings) or {}).get("seed"))
     entries = dict(journal.replicates) if journal else {}
     if journal:
         journal.begin(scenario.settings | method.settings() | {"seed": int(seed)})

@@ -47,7 +47,10 @@ class _Chain:
         self.length = 0
 
     def advance(self, tuning: Tuning, count: int, spacing: int = 0) -> Iterations:
-        """Make `count` iterations. With a `spacing` for the animals' values, keep them as draws."""
+        """Make `count` iterations. They are kept as draws, unless `spacing` is 0 as in the warm-up.
+
+        The animals' latent values are kept at one draw in every `spacing`.
+        """
         key = self._generator.integers(2**32, size=2, dtype=np.uint32)
         inputs = _inputs(self._target, tuning, self._point, key, count)
         padded = Iterations(*map(np.asarray, nuts_kernels(self._posterior.form)[0](*inputs)))
@@ -55,7 +58,9 @@ class _Chain:
         self._point = Point(made.x[-1], made.potential[-1], made.gradient[-1])
         if spacing:
             *columns, of_animals = self._posterior.draws(self._target, padded.x, padded.potential)
-            self._kept.append((*(c[:count] for c in columns), *made[-3:]))
+            self._kept.append(
+                (*(c[:count] for c in columns), made.diverging, made.steps, made.energy)
+            )
             for draw in range(-self.length % spacing, count, spacing):
                 self._of_animals[self.length + draw] = of_animals[draw].astype(np.float32)
             self.length += count
@@ -88,14 +93,20 @@ class Sampler:
         if self._last and _extends(settings, self._last[0]):
             (_, tuning, chains), stages = self._last, []
         else:
-            tuning = Tuning(self._posterior.size, settings.warmup, settings.target_accept)
+            tuning = Tuning(
+                self._posterior.size,
+                self._posterior.correlated,
+                settings.warmup,
+                settings.target_accept,
+            )
             chains, stages = self._new_chains(settings, tuning), stage_lengths(settings.warmup)
-        self._last, spacing = (settings, tuning, chains), -(-settings.draws // _LATENT_DRAWS)
+        self._last, spacing = None, -(-settings.draws // _LATENT_DRAWS)
         left = settings.draws - chains[0].length
         with self._advancing(chains, tuning, sum(stages) + left) as advance:
             for count in stages:
                 tuning.learn(advance([count], 0))
             advance([min(CHUNK, left - done) for done in range(0, left, CHUNK)], spacing)
+        self._last = settings, tuning, chains
         columns = (chain.columns(spacing) for chain in chains)
         return Chains(*map(np.stack, zip(*columns, strict=True)))
 
@@ -148,6 +159,6 @@ class Sampler:
 
 
 def _extends(settings: Settings, last: Settings) -> bool:
-    """Whether some settings only multiply the last draws, and those ended with a whole chunk."""
+    """Whether some settings only multiply the last draws, so that chunks and spacings nest."""
     is_same = replace(settings, draws=last.draws, earlier_runs=last.earlier_runs) == last
     return is_same and settings.draws % last.draws == 0 == last.draws % _LATENT_DRAWS

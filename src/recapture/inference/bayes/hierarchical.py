@@ -220,6 +220,10 @@ class HierarchicalLogPosterior(Samplable):
             )
         )
 
+    @property
+    def correlated(self) -> int:
+        return self._lead
+
     def _at(self, target: Target, x: Array) -> Any:
         """((potential, (point, draw)), gradient) at x, which is padded with zeros.
 

@@ -215,11 +215,16 @@ class MCMCResult(Result):
         rows = [
             r
             for r in self.monitored_rows
-            if r["status"] != Status.FIXED and (r["se"] or "term" in r)  # A count may be known.
+            if r["status"] != Status.FIXED and not self._is_certain(r)
         ]
         worst = max(rows, key=lambda row: np.nan_to_num(row["rhat"], nan=np.inf))
         least = min(rows, key=lambda row: np.nan_to_num(row["ess"]))
         return worst, least
+
+    def _is_certain(self, row: Row) -> bool:
+        """Whether a row is a count that is the same in every draw, though the chains moved."""
+        is_constant = np.isfinite(row["estimate"]) and np.isnan(row["se"]) and "term" not in row
+        return bool(is_constant and np.ptp(self.chains.coefficients, axis=1).any())
 
     @property
     def is_usable(self) -> bool:

@@ -29,19 +29,19 @@ _TRYING, _TAKEN, _IRREVERSIBLE, _DIVERGED = range(4)  # what becomes of a step
 
 
 class Metric(NamedTuple):
-    """A square root of the inverse mass matrix: `rotation` on the first coordinates, then `scale`.
+    """A square root of the inverse mass matrix: `dense` on the first coordinates, then `scale`.
 
     The momentum is standard normal.
     """
 
     scale: Any
-    rotation: Any
+    dense: Any
 
     def velocity(self, momentum: Any) -> Any:
-        return self.scale * _on_first(self.rotation, momentum)
+        return self.scale * _on_first(self.dense, momentum)
 
     def force(self, gradient: Any) -> Any:
-        return -_on_first(self.rotation.T, self.scale * gradient)
+        return -_on_first(self.dense.T, self.scale * gradient)
 
 
 def _on_first(matrix: Any, vector: Any) -> Any:
@@ -65,7 +65,7 @@ class Iterations(NamedTuple):
     gradient: Any
     acceptance: Any  # the mean over the trajectory
     diverging: Any
-    steps: Any
+    steps: Any  # before any were divided
     energy: Any
 
 
@@ -78,6 +78,14 @@ class _Phase(NamedTuple):
     @property
     def energy(self) -> Any:
         return self.point.potential + self.momentum @ self.momentum / 2
+
+
+class _Carried(NamedTuple):
+    """What a leaf of NumPyro's tree holds as its gradient, which can be any arrays."""
+
+    potential: Any
+    gradient: Any
+    fate: Any  # of the step that led there
 
 
 def _chosen(condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -104,12 +112,15 @@ def _adaptive_step(
         origin, size = _chosen(is_back, (end, -length / parts), (start, length / parts))
         reached = jax.lax.fori_loop(0, parts, partial(leapfrog, size), origin)
         is_accurate = jnp.abs(reached.energy - origin.energy) < _ENERGY_TOLERANCE
-        has_arrived = is_back | is_accurate
-        fate = jnp.where(parts == _MOST_PARTS, _DIVERGED, _TRYING)
-        fate = jnp.where(has_arrived, jnp.where(parts == 1, _TAKEN, _TRYING), fate)
-        fate = jnp.where(is_back & is_accurate, _IRREVERSIBLE, fate)
-        parts = jnp.where(has_arrived, parts // 2, parts * 2)
-        return _chosen(is_back, end, reached), fate, parts, has_arrived
+        # Going out, the first accurate division gives the end. Coming back, none may be accurate.
+        has_end = is_back | is_accurate
+        fate = jnp.select(
+            [is_back & is_accurate, has_end & (parts == 1), ~has_end & (parts == _MOST_PARTS)],
+            [_IRREVERSIBLE, _TAKEN, _DIVERGED],
+            _TRYING,
+        )
+        parts = jnp.where(has_end, parts // 2, parts * 2)
+        return _chosen(is_back, end, reached), fate, parts, has_end
 
     first = start, jnp.array(_TRYING), jnp.array(1), jnp.array(False)
     end, fate, _, _ = jax.lax.while_loop(lambda state: state[1] == _TRYING, attempt, first)
@@ -119,22 +130,28 @@ def _adaptive_step(
 def _transition(
     potential: Callable[[Any], Any], metric: Metric, step_size: Any, point: Point, key: Any
 ) -> Iterations:
-    """One iteration of NUTS.
-
-    NumPyro hands its integrator only a leaf's x, momentum and gradient. The gradient can be any
-    arrays, so it also carries the potential, and the fate of the step that led there.
-    """
+    """One iteration of NUTS. An infinite potential is what makes NumPyro end a trajectory."""
     from numpyro.infer.hmc_util import build_tree, euclidean_kinetic_energy
 
     def integrator(length: Any, _: Any, leaf: Any) -> Any:
-        x, momentum, _, (*at_x, _) = leaf
-        start = _Phase(Point(x, *at_x), momentum)
+        x, momentum, _, carried = leaf
+        start = _Phase(Point(x, carried.potential, carried.gradient), momentum)
         ((x, value, gradient), momentum), fate = _adaptive_step(potential, metric, start, length)
-        return x, momentum, jnp.where(fate == _TAKEN, value, jnp.inf), (value, gradient, fate)
+        return (
+            x,
+            momentum,
+            jnp.where(fate == _TAKEN, value, jnp.inf),
+            _Carried(value, gradient, fate),
+        )
 
     for_momentum, for_tree = jax.random.split(key)
     momentum = jax.random.normal(for_momentum, point.x.shape)
-    root = point.x, momentum, point.potential, (*point[1:], jnp.array(_TAKEN))
+    root = (
+        point.x,
+        momentum,
+        point.potential,
+        _Carried(point.potential, point.gradient, jnp.array(_TAKEN)),
+    )
     tree = build_tree(
         integrator,
         euclidean_kinetic_energy,
@@ -144,10 +161,13 @@ def _transition(
         for_tree,
         max_tree_depth=_DEEPEST_TREE,
     )
-    was_irreversible = jnp.maximum(tree.z_left_grad[2], tree.z_right_grad[2]) == _IRREVERSIBLE
+    was_irreversible = (tree.z_left_grad.fate == _IRREVERSIBLE) | (
+        tree.z_right_grad.fate == _IRREVERSIBLE
+    )
     return Iterations(
         tree.z_proposal,
-        *tree.z_proposal_grad[:2],
+        tree.z_proposal_pe,
+        tree.z_proposal_grad.gradient,
         tree.sum_accept_probs / tree.num_proposals,
         tree.diverging & ~was_irreversible,
         tree.num_proposals,

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from recapture.errors import ModelError
 from recapture.inference.bayes.nuts import Point
 from recapture.support.arrays import Array
 
@@ -30,12 +31,18 @@ class Samplable(ABC):
     Attributes:
         form: A hashable object to compile, with the JAX function `potential(target, x)`.
         size: The length of x.
-        plain: The target before any change of coordinates. Every other has its shapes.
+        plain: The target before any change of coordinates. Every other has its shapes, and a
+            `centre` with about as many entries as a draw.
     """
 
     form: Any
     size: int
     plain: Any
+
+    @property
+    def correlated(self) -> int:
+        """How many coordinates, from the first, may be correlated enough to slow the sampler."""
+        return self.size
 
     @abstractmethod
     def target(self) -> Any:
@@ -66,9 +73,10 @@ class Samplable(ABC):
 
     def possible_point(self, target: Any, mode: Array, step: Array) -> Point:
         """The point `mode + step`, with the step halved until the data are possible there."""
-        while np.isinf((there := self.potential(target, mode + step))[0]):
-            step = step / 2
-        return Point(mode + step, np.float64(there[0]), there[1])
+        for x in (mode + step / 2**halvings for halvings in range(60)):
+            if np.isfinite((there := self.potential(target, x))[0]):
+                return Point(x, np.float64(there[0]), there[1])
+        raise ModelError("There are no starting values at which these data are possible.")
 
 
 def hessian_rows(gradient: Callable[[Array], Array], point: Array, directions: Array) -> Array:

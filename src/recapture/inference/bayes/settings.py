@@ -1,6 +1,5 @@
 """The settings of a run of MCMC, and their defaults."""
 
-import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recapture.errors import ModelError
+from recapture.support.seeds import given_or_new
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def settings_for(
     """
     hardest = SamplerDefaults(*map(max, zip(*defaults, strict=True)))
     return Settings(
-        secrets.randbelow(10**9) if seed is None else seed,
+        given_or_new(seed),
         chains,
         hardest.draws if draws is None else draws,
         hardest.warmup if warmup is None else warmup,

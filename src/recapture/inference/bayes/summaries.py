@@ -57,8 +57,8 @@ def rhat_and_ess(chains: Array) -> tuple[float, float]:
     ess = stats.ess(bulk, method="identity")
     if len(chains) == 1:  # Its two halves stand in for two chains.
         bulk = _normal_scores(halves := _split(halves))
-    tails = _normal_scores(np.abs(halves - np.median(halves)))
-    return float(max(stats.rhat(np.array([bulk, tails]), method="identity"))), float(ess)
+    folded = _normal_scores(np.abs(halves - np.median(halves)))
+    return float(max(stats.rhat(np.array([bulk, folded]), method="identity"))), float(ess)
 
 
 def _split(chains: Array) -> Array:
