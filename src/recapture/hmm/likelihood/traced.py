@@ -47,6 +47,11 @@ def traced_data(likelihood: HistoryLikelihood, size: int) -> TracedData:
     blocks, maps = likelihood.whole.blocks, likelihood.maps
     records = jax.tree.map(lambda *parts: np.stack(parts), *(block.record for block in blocks))
     cells, columns = blocks[0].linear.shape
+    # A sampler's many steps repay a kernel in which one column serves animals that are all alike.
+    if all(linear.width == 1 for linear in maps):
+        columns = 1
+        fixed = (np.tile(linear.fixed[:, :1], (len(blocks), 1, 1)) for linear in maps)
+        records = records._replace(fixed=tuple(fixed))
     if columns == 1 or likelihood.size * cells * columns * len(blocks) <= _WHOLE_ENTRIES:
         whole, table = [], stacked(maps)
         for block in blocks:
