@@ -84,5 +84,7 @@ from .studies.anodev import anodev as anodev
 from .studies.model_sets import fit_all as fit_all
 from .studies.paired import paired_release as paired_release
 from .studies.sequential_tests import SequentialTests as SequentialTests
+from .studies.variance_components import VarianceComponents as VarianceComponents
+from .studies.variance_components import variance_components as variance_components
 
 __version__: str

@@ -76,3 +76,15 @@ def test_survivals_of_one_are_left_out_of_the_degrees_of_freedom():
 def test_individual_covariates_stay_in_the_full_model():
     models = (rc.ReleaseRecapture(f"S({own})") for own in ("t + x", "t + x + distance"))
     assert rc.anodev(river(200, 5, 0), *models).table["df"].tolist() == [8, 1, 7]
+
+
+def test_the_dippers_floods(reference):
+    flood = pd.DataFrame({"flood": [0, 1, 1, 0, 0, 0]})
+    data = rc.read(reference / "dipper.csv", occasion_covariates=flood)
+    grouped = rc.read(reference / "dipper.csv", occasion_covariates=flood, groups="sex")
+    for histories in (data, grouped):
+        table = rc.anodev(histories, rc.CJS("phi(flood) p(.)")).table
+        assert table["df"].tolist() == [5, 1, 4]
+        assert (round(table["f"][1], 2), round(table["r2_dev"][1], 3)) == (72.28, 0.948)
+    with pytest.raises(rc.ModelError, match="needs a covariate of time"):
+        rc.anodev(data, rc.CJS("phi(sex)"))

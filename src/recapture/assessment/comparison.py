@@ -46,7 +46,7 @@ class Comparison(PublicMembers):
         ('aicc', 'phi(t) p(.)')
     """
 
-    __public__ = "fits criterion best table warnings average tests"
+    __public__ = "fits criterion best table summed_weights warnings average tests"
 
     fits: tuple[Any, ...]
     _ranking: Ranking
@@ -109,6 +109,26 @@ class Comparison(PublicMembers):
             ~self._eligibility.is_usable,
         )
         return pd.DataFrame(columns).take(np.lexsort(keys))
+
+    @property
+    def summed_weights(self) -> pd.DataFrame:
+        """The support for each variable: the total weight of the models whose parameter has it.
+
+        The columns are `parameter`, `variable`, the number of such `models`, and their `weight`.
+        Weights can be compared only between variables that are in equally many models.
+        """
+        rows = [
+            (predictor.design.name, variable.key, weight)
+            for fit, weight in compress(
+                zip(self.fits, self._weights, strict=True), self._eligibility.has_weight
+            )
+            for predictor in fit.bound.reported_predictors
+            for variable in dict.fromkeys(v for f in predictor.design.factors for v in f.variables)
+        ]
+        table = pd.DataFrame(rows, columns=["parameter", "variable", "weight"])
+        by_variable = table.groupby(["parameter", "variable"], as_index=False)["weight"]
+        sums = by_variable.agg(models="size", weight="sum")
+        return sums.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
 
     def average(
         self,

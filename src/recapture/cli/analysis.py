@@ -13,7 +13,11 @@ from recapture.core.registry import family_called
 from recapture.errors import RecaptureWarning
 
 Models = Annotated[
-    list[str] | None, typer.Argument(metavar="[MODEL]...", help='Each in quotes: "phi(t) p(.)".')
+    list[str] | None,
+    typer.Argument(
+        metavar="[MODEL]...",
+        help='Each in quotes: "phi(t) p(.)". "phi(.; t) p(.; t)" is all four combinations.',
+    ),
 ]
 ConditionalFlag = Annotated[
     bool, typer.Option("--conditional", help="Condition on capture, and derive N.")
@@ -34,7 +38,9 @@ def data_and_models(
     If one model's likelihood has to be conditional on capture, all are made so, to keep them
     comparable. Gives the data and the models.
     """
-    notations = notations or [""]
+    from recapture.design.notation import expanded
+
+    notations = [notation for text in notations or [""] for notation in expanded(text)]
     models = [
         model_options.model(family, text, conditional or None, must_fit=must_fit)
         for text in notations

@@ -17,6 +17,7 @@ from recapture.cli.options import (
 )
 from recapture.cli.output_options import OutputOptions
 from recapture.cli.studies import Studies
+from recapture.errors import RecaptureError
 
 
 @expands_options
@@ -39,6 +40,12 @@ def fit(
     covariance: Annotated[
         bool, typer.Option("--covariance", help="Covariance and correlation matrices.")
     ] = False,
+    variance_components: Annotated[
+        str | None,
+        valued(
+            "Process variance by moments: S about its mean, or S(T) about a trend.", "PARAMETER"
+        ),
+    ] = None,
     studies: Studies,
     starts: Annotated[int | None, valued("How many starting points to search from.", "N")] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the starting points.")] = 0,
@@ -49,15 +56,19 @@ def fit(
     from recapture.assessment.comparison import compare, criterion_called
     from recapture.assessment.criteria import OF_FITS
     from recapture.output.tables import closed_form_tables
+    from recapture.studies import variance_components as components
     from recapture.studies.model_sets import fit_all
 
     requests.check()
     criterion = criterion_called(criterion, OF_FITS)
     data, built = data_and_models(file, family, models, data_options, model_options, conditional)
+    if variance_components and len(built) > 1:
+        raise RecaptureError("--variance-components takes one model, such as 'phi(t) p(t)'.")
     if studies.is_wanted(family, models, c_hat):
         unused = {
             "test": test,
             "covariance": covariance,
+            "variance-components": variance_components,
             "starts": starts,
             "seed": seed,
             "scheduler": scheduler,
@@ -75,5 +86,12 @@ def fit(
             ]
         )
     tables = {"tests": compare(fits).tests()} if test else {}
+    if len(built) > len(models or [""]):
+        tables |= {"summed_weights": compare(fits, criterion=criterion).summed_weights}
+    if variance_components:
+        found = components.variance_components(fits[0], variance_components, level=requests.level)
+        tables |= found.tables()
+        for warning in found.warnings:
+            warn(warning)
     tables |= closed_form_tables(data, built[0].family, requests.level, profile, covariance)
     requests.report(fits, criterion, tables, profile, covariance=covariance)

@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from recapture.errors import ModelError, suggestion
 from recapture.support import text as wording
@@ -41,6 +42,7 @@ _TYPOGRAPHY = {
 }
 _BETWEEN = re.compile(r"(?:[\s,;{}$]|\\(?![A-Za-z]))*")
 _OPENING = re.compile(r"\\?([^\W\d]\w*'*)\s*\(")
+_MOST_MODELS = 5000
 _QUOTED_OR_BRACKET = re.compile(r"`[^`]*`|\"[^\"]*\"|'[^']*'|[()]")
 _SELECTOR = re.compile(r"\s*([^\W\d]\w*'*)\s*(?:\[((?:[^\[\]]|\[[^\]]*\])*)\])?\s*")
 
@@ -91,6 +93,29 @@ def split_model(model: str) -> dict[str, str]:
             raise ModelError(f"The model '{model}' gives {name} twice.")
         parts[name] = model[opening.end() : position - 1].strip()
     return parts
+
+
+def expanded(model: str) -> list[str]:
+    """The models that some text stands for: every combination, if it has lists like `phi(.; t)`."""
+    outside_quotes = r""";(?=(?:[^`"]*[`"][^`"]*[`"])*[^`"]*$)"""
+    written = split_model(model) if ";" in model else {}
+    lists = {name: re.split(outside_quotes, formulas) for name, formulas in written.items()}
+    return combinations_of(lists) if any(len(found) > 1 for found in lists.values()) else [model]
+
+
+def combinations_of(formulas: Mapping[str, Sequence[str] | str]) -> list[str]:
+    """A model in the notation for every choice of one formula for each parameter."""
+    choices = []
+    for name, listed in formulas.items():
+        distinct = dict.fromkeys(
+            str(f).strip() for f in ([listed] if isinstance(listed, str | float | int) else listed)
+        )
+        if not distinct or "" in distinct:
+            raise ModelError(f"A formula for {name} is missing. Write . for a constant.")
+        choices.append([f"{name}({formula})" for formula in distinct])
+    if (count := math.prod(map(len, choices))) > _MOST_MODELS:
+        raise ModelError(f"Those formulas make {count:,} models; the limit is {_MOST_MODELS:,}.")
+    return [" ".join(chosen) for chosen in product(*choices)]
 
 
 def _after_separators(model: str, position: int) -> int:

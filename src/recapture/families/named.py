@@ -1,15 +1,15 @@
 """`NamedModel`: the base of the families, which take a model as one string in the notation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from recapture.counts.density.component import FORMS, Density, IfDensity
 from recapture.data.data_set import Facts
 from recapture.design.keys import CATEGORY, DENSITY, MIXTURE
-from recapture.design.notation import split_model, to_number
+from recapture.design.notation import combinations_of, split_model, to_number
 from recapture.errors import ModelError, listing
 from recapture.families.composed import Model
 from recapture.hmm.components.base import Component, Wording, find
@@ -52,6 +52,8 @@ class Unequal(Component):
 class NamedModel(Model):
     """A family: a fixed list of `components`, whose formulas are given in one string."""
 
+    __public__ = "candidates"
+
     components: ClassVar[tuple[Component, ...]]
     _shorthand: ClassVar[Mapping[str, str]] = {}  # the notation for names such as Mt, in lower case
 
@@ -69,6 +71,25 @@ class NamedModel(Model):
         super().__init__(
             *self._chosen_components(), fix=fix, link=link, design=design, conditional=conditional
         )
+
+    @classmethod
+    def candidates(cls, formulas: Mapping[str, Sequence[str] | str], **options: Any) -> list[Self]:
+        """A model for every combination of some formulas, ready for `fit_all`.
+
+        Args:
+            formulas: A list of formulas, or one, by parameter. The others have their defaults.
+            **options: `fix`, `link`, `design` or `conditional`, for all the models.
+
+        Returns:
+            The models, with the last parameter's formula changing fastest.
+
+        Examples:
+            >>> rc.CJS.candidates({"phi": [".", "t"], "p": [".", "sex"]})
+            [<CJS phi(.) p(.)>, <CJS phi(.) p(sex)>, <CJS phi(t) p(.)>, <CJS phi(t) p(sex)>]
+        """
+        if not isinstance(formulas, Mapping):
+            raise ModelError("Give each parameter's formulas in a dict, as {'phi': ['.', 't']}.")
+        return [cls(notation, **options) for notation in combinations_of(formulas)]
 
     def _written(self) -> Mapping[str, str]:
         return self._formulas

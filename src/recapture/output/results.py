@@ -17,6 +17,10 @@ TITLES = {
     "covariance": "Covariance of the coefficients",
     "correlation": "Correlation of the coefficients",
     "anodev": "Analysis of deviance",
+    "summed_weights": "Summed weights of the models with each variable",
+    "process": "Variance components: the mean and the process variance, on the real scale",
+    "shrunken": "Shrunken estimates, with their root mean squared errors",
+    "shrunken_fit": "The model at its shrunken estimates",
     "paired": "Paired release: each model against the one before",
     "relative_survival": "Treatment over control in the first reach, with a profile interval",
     "covariate_summary": "Individual covariates, with Kolmogorov-Smirnov tests",
@@ -24,7 +28,7 @@ TITLES = {
     "by_animal": "Each animal's own values",
 }
 FORMATS = text.TEST_FORMATS | dict.fromkeys(
-    ("probability", "expected", "mean", "sd", "ks"), text.rounded
+    ("probability", "expected", "mean", "sd", "ks", "mle"), text.rounded
 )
 
 

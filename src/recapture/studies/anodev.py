@@ -1,12 +1,13 @@
-"""Analysis of deviance (ANODEV) for group covariates (SURPH manual, B.5).
+"""Analysis of deviance (ANODEV) for covariates of groups or of time (SURPH manual, B.5).
 
 Three nested models are fitted: the null model, the covariate model, and the full model, which has a
 survival for each group and interval. With deviances as twice the gains in log likelihood:
 
     F = (deviance from null to covariate / its df) / (deviance from covariate to full / its df)
 
-So the covariates are measured against the variation that is left between groups, where a
-likelihood-ratio test assumes that there is none.
+So the covariates are measured against the variation that is left between groups or times, where a
+likelihood-ratio test assumes that there is none. The share of the whole deviance that they explain
+is R²dev.
 """
 
 import warnings
@@ -39,31 +40,32 @@ class Stage(NamedTuple):
 
 
 def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -> SequentialTests:
-    """Test the effects of group covariates on survival, by analysis of deviance (ANODEV).
+    """Test the effects on survival of covariates of groups or of time, by analysis of deviance.
 
     Prefer this to a likelihood-ratio test, which assumes that the covariates explain all
-    differences between groups, and so finds effects that are not there. Each F ratio has the
-    residual mean deviance, between the covariate model and the full model, as its denominator.
+    differences between groups or years, and so finds effects that are not there. Each F ratio has
+    the residual mean deviance, between the covariate model and the full model, as its denominator.
 
     Args:
-        data: `Histories` with several groups, or anything that `read` takes without options.
+        data: `Histories`, or anything that `read` takes without options.
         *models: Nested models in order: the null model, any steps between, and the full covariate
-            model. A lone model is the last of these, and the null is the same with `S(t)`. If it
-            has no formula for survival, it gets a slope in each interval for every group covariate.
-            By default, it is `ReleaseRecapture()`.
-        full: The model with every difference between groups. By default, the last of the models
-            with `g:t` in its survival.
+            model. A lone model is the last of these. Its null is the same with `S(t)`, or with
+            constant survival if none of its covariates differs between groups. If it has no formula
+            for survival, it gets a slope in each interval for every group covariate. By default, it
+            is `ReleaseRecapture()`.
+        full: The model with every difference. By default, the last of the models with `g:t` as its
+            survival; or with `t`, for data without groups or a lone model with a constant null.
 
     Returns:
-        A `SequentialTests`, whose `table` has `source`, `df`, `deviance`, `mean_deviance`, `f` and
-        `p_value`.
+        A `SequentialTests`, whose `table` has `source`, `df`, `deviance`, `mean_deviance`, `f`,
+        `p_value` and `r2_dev`, the share of the total deviance.
 
     Examples:
         >>> rc.anodev("examples/river.dat", rc.ReleaseRecapture("S(t + distance) p(t)"))
-        source                df  deviance  mean_deviance      f  p_value
-        --------------------  --  --------  -------------  -----  -------
+        source                df  deviance  mean_deviance      f  p_value  r2_dev
+        --------------------  --  --------  -------------  -----  -------  ------
         corrected total       10    12.483          1.248
-        full covariate model   1     5.581          5.581  7.277   0.0245
+        full covariate model   1     5.581          5.581  7.277   0.0245   0.447
         residual               9     6.902          0.767
     """
     histories, nested = as_histories(data), list(models) or [ReleaseRecapture()]
@@ -73,23 +75,25 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
     name = next(
         (c.parameters[0].name for c in last.specification.steps if isinstance(c, Survival)), None
     )
-    if name is None or len(histories.groups) < 2:
-        raise ModelError("ANODEV needs a model with survival, and data with several groups.")
+    if name is None:
+        raise ModelError("ANODEV needs a model with survival.")
+    if len(nested) == 1 and name not in last.specification.formulas:
+        slopes = (f"t:{n if n.isidentifier() else f'`{n}`'}" for n in _group_covariates(histories))
+        last = last.with_formulas({name: " + ".join(["t", *slopes])})
+    is_of_time = _tests_time(last, histories, name) and (
+        len(nested) == 1 or len(histories.groups) < 2
+    )
     if len(nested) == 1:
-        if name not in last.specification.formulas:
-            slopes = (
-                f"t:{n if n.isidentifier() else f'`{n}`'}" for n in _group_covariates(histories)
-            )
-            last = last.with_formulas({name: " + ".join(["t", *slopes])})
-        nested = [last.with_formulas({name: "t"}), last]
+        nested = [last.with_formulas({name: "." if is_of_time else "t"}), last]
     fits = [model.fit(histories) for model in nested]
     individual = _individual_covariates(fits[-1], name)
     if untestable := individual - _individual_covariates(fits[0], name):
         raise ModelError(
-            f"ANODEV tests group covariates. Put {listing(sorted(untestable))} in the null "
-            "model too, or use a likelihood-ratio test."
+            f"ANODEV tests covariates of groups or time. Put {listing(sorted(untestable))} in the "
+            "null model too, or use a likelihood-ratio test."
         )
-    formula = f"g:t + {last.specification.formulas[name]}" if individual else "g:t"
+    formula = "t" if is_of_time else "g:t"
+    formula += f" + {last.specification.formulas[name]}" if individual else ""
     fits.append((full or last.with_formulas({name: formula})).fit(histories))
     if fits[-1].name == fits[-2].name and len(fits) > 3:
         fits.pop()
@@ -118,6 +122,18 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
     return SequentialTests(deviance_table(stages), {fit.name: fit for fit in fits})
 
 
+def _tests_time(model: Model, data: Histories, parameter: str) -> bool:
+    """Whether there is one group, or a model's survival is the same for all groups."""
+    design = next(p.design for p in model.bind(data).predictors if p.design.name == parameter)
+    if len(data.groups) > 1:
+        return not any(variable.of_animal for variable in design.variables)
+    if not any(variable.of_time for variable in design.variables):
+        raise ModelError(
+            f"ANODEV needs a covariate of time in {parameter}, or data with several groups."
+        )
+    return True
+
+
 def _individual_covariates(fit: Fit, parameter: str) -> set[str]:
     design = next(p.design for p in fit.bound.predictors if p.design.name == parameter)
     return {variable.key for variable in design.variables} & set(varying_covariates(fit.data))
@@ -132,6 +148,8 @@ def _group_covariates(data: Histories) -> list[str]:
     ]
     by_time = data.occasion_covariates if GROUP in data.occasion_covariates else ()
     names = [*constant, *(name for name in by_time if name not in (GROUP, "time"))]
+    if len(data.groups) < 2:
+        raise ModelError("Without groups, ANODEV needs a formula for survival, as phi(flood).")
     if not names:
         raise ModelError(
             f"The data have no group covariate to test. Give {option('group_covariates')}."
@@ -154,7 +172,7 @@ def deviance_table(stages: Sequence[Stage]) -> pd.DataFrame:
         mean = deviance / df if df > 0 else np.nan
         return {"source": source, "df": max(df, 0), "deviance": deviance, "mean_deviance": mean}
 
-    residual = row("residual", covariate, full)
+    total, residual = row("corrected total", null, full), row("residual", covariate, full)
     tested = [row("full covariate model", null, covariate)]
     if len(stages) > 3:
         tested += [row(f"step to {b.name}", a, b) for a, b in pairwise(stages[:-1])]
@@ -163,4 +181,5 @@ def deviance_table(stages: Sequence[Stage]) -> pd.DataFrame:
             test["mean_deviance"] / residual["mean_deviance"] if residual["deviance"] else np.nan
         )
         test["p_value"] = fdtrc(test["df"], residual["df"], test["f"])
-    return pd.DataFrame([row("corrected total", null, full), *tested, residual])
+        test["r2_dev"] = test["deviance"] / total["deviance"] if total["deviance"] else np.nan
+    return pd.DataFrame([total, *tested, residual])

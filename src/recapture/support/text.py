@@ -92,5 +92,6 @@ def html_lines(*lines: str) -> str:
 
 
 TEST_FORMATS = {"p_value": p_value} | dict.fromkeys(
-    ("statistic", "deviance", "mean_deviance", "f"), "{:.3f}".format
+    ("statistic", "deviance", "mean_deviance", "f", "r2_dev", "aicc", "qaicc", "loglik", "weight"),
+    "{:.3f}".format,
 )

@@ -32,7 +32,9 @@ _SUMS = {
 }
 _MULTISTATE_SUMS = {**{test: (test,) for test in pradel.TESTS}, "overall": pradel.TESTS}
 _ALL = "all"
-FORMATS = {"statistic": "{:.3f}".format, "p_value": text.p_value, "c_hat": "{:.2f}".format}
+FORMATS = {"statistic": "{:.3f}".format, "p_value": text.p_value}
+FORMATS |= dict.fromkeys(("c_hat", "z"), "{:z.2f}".format)
+_DIRECTIONS = {"3.SR": -1, "2.CT": 1}  # the sign of z where a table's odds ratio is above 1
 
 
 class Key(NamedTuple):
@@ -57,9 +59,9 @@ class ContingencyTests(PublicMembers):
     Examples:
         >>> tests = rc.contingency_tests(ringing, "cjs")
         >>> tests.components.head(2).round(3)
-          test group  time  statistic  df  p_value method
-        0    2   all     2      0.000   1     1.00  Yates
-        1    2   all     3      5.407   1     0.02  Yates
+          test group  time  statistic  df  p_value method   z
+        0    2   all     2      0.000   1     1.00  Yates NaN
+        1    2   all     3      5.407   1     0.02  Yates NaN
     """
 
     __public__ = "components summary table notes"
@@ -74,12 +76,17 @@ class ContingencyTests(PublicMembers):
         """A row for each component table, named by `test`, `group`, `time` and perhaps `state`.
 
         It has the chi-square `statistic`, `df`, `p_value` and `method`. A table with too few counts
-        to test has 0 df.
+        to test has 0 df. For 3.SR and 2.CT, `z` is the statistic's root, signed as in `summary`.
         """
         rows = [(*key, v.statistic, v.df, v.method) for key, v in self._verdicts.items()]
         table = pd.DataFrame(rows, columns=[*Key._fields, "statistic", "df", "method"])
         table.insert(6, "p_value", _p_values(table))
-        return table if self._has_states else table.drop(columns="state")
+        if self._has_states:
+            return table
+        signs = [_direction(key.test, verdict) for key, verdict in self._verdicts.items()]
+        return table.drop(columns="state").assign(
+            z=signs * np.sqrt(table["statistic"].astype(float))
+        )
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -87,6 +94,9 @@ class ContingencyTests(PublicMembers):
 
         The columns are `statistic`, `df`, `p_value` and, for `overall`, `c_hat`: the statistic over
         its df. `overall` is 3.SR + 3.SM + 2.CT + 2.CL, or the sum of the five multistate tests.
+
+        3.SR and 2.CT also have a directional `z`, which is standard normal if the model holds. It
+        is positive for transients (3.SR) and trap-shyness (2.CT), and negative for trap-happiness.
         """
         parts, rows = self.components, []
         for test, members in (_MULTISTATE_SUMS if self._has_states else _SUMS).items():
@@ -100,7 +110,15 @@ class ContingencyTests(PublicMembers):
         ratios = (table["statistic"] / table["df"].where(table["df"] > 0)).where(
             table["test"] == "overall"
         )
-        return table.assign(p_value=_p_values(table), c_hat=ratios)
+        table = table.assign(p_value=_p_values(table), c_hat=ratios)
+        if self._has_states:
+            return table
+        signed = parts.dropna(subset="z")
+        by_row = (
+            signed["z"][(signed["test"] == test) & ((signed["group"] == group) | (group == _ALL))]
+            for test, group in zip(table["test"], table["group"], strict=True)
+        )
+        return table.assign(z=[z.mean() * np.sqrt(len(z)) for z in by_row])
 
     def table(
         self,
@@ -176,6 +194,14 @@ class ContingencyTests(PublicMembers):
         return text.html_table(self.summary, FORMATS) + text.html_lines(*self.notes)
 
 
+def _direction(test: str, verdict: ChiSquareTest) -> float:
+    """The sign of a component's z; NaN if it has none."""
+    if test not in _DIRECTIONS or not verdict.df:
+        return np.nan
+    (a, b), (c, d) = verdict.table.to_numpy()
+    return float(_DIRECTIONS[test] * np.sign(a * d - b * c))
+
+
 def _counts_text(table: pd.DataFrame) -> str:
     formats = dict.fromkeys(table.select_dtypes("number"), text.count)
     is_list_of_cells = isinstance(table.index, pd.RangeIndex)
@@ -214,13 +240,13 @@ def contingency_tests(
         >>> rc.contingency_tests(ringing, "cjs")
         Contingency tests
         <BLANKLINE>
-        test     group  statistic  df  p_value  c_hat
-        -------  -----  ---------  --  -------  -----
+        test     group  statistic  df  p_value  c_hat      z
+        -------  -----  ---------  --  -------  -----  -----
         2        all        5.534   3   0.1366
         3        all        8.830  16   0.9202
-        3.SR     all        1.164   4   0.8839
+        3.SR     all        1.164   4   0.8839         -0.64
         3.SM     all        2.132   3   0.5455
-        2.CT     all        7.183   3   0.0663
+        2.CT     all        7.183   3   0.0663         -1.17
         2.CL     all        3.484   2   0.1752
         overall  all       13.963  12   0.3031   1.16
     """

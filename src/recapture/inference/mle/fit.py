@@ -26,6 +26,12 @@ from recapture.support.text import count, counted, rounded
 _NO_PROFILE = "Estimates that hold a random effect have no profile, and keep their usual intervals."
 
 
+def corrected_aic(loglik: float, k: float, sample_size: float) -> float:
+    """AICc for k parameters. It is QAICc if the log-likelihood has been divided by c-hat."""
+    spare = sample_size - k - 1
+    return -2 * loglik + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else math.inf)
+
+
 def _is_vague(row: Row) -> bool:
     """Whether a row's interval runs from nearly 0 to nearly 1."""
     return 0 <= row["lower"] < 0.01 and 0.99 < row["upper"] <= 1
@@ -91,19 +97,13 @@ class Fit(LikelihoodResult):
     def is_usable(self) -> bool:
         return self.converged
 
-    def _criterion(self, c_hat: float) -> float:
-        """QAICc with this c-hat, which is AICc if that is 1."""
-        k, spare = self.n_params, self.sample_size - self.n_params - 1
-        correction = 2 * k * (k + 1) / spare if spare > 0 else math.inf
-        return -2 * self.loglik / c_hat + 2 * k + correction
-
     @property
     def aicc(self) -> float:
         """The small-sample Akaike information criterion: -2 log L + 2K + 2K(K+1) / (n-K-1).
 
         K is `n_params` and n is `sample_size`. It is infinite unless n is above K + 1.
         """
-        return self._criterion(1)
+        return corrected_aic(self.loglik, self.n_params, self.sample_size)
 
     @property
     def qaicc(self) -> float:
@@ -111,7 +111,7 @@ class Fit(LikelihoodResult):
 
         As in Program MARK, c-hat is not counted as a parameter.
         """
-        return self._criterion(self.c_hat)
+        return corrected_aic(self.loglik / self.c_hat, self.n_params, self.sample_size)
 
     @property
     def bic(self) -> float:

@@ -25,13 +25,14 @@ from recapture.io.sheets.decoding import read_bytes
 from recapture.io.sheets.export import delimited, workbook, write_bytes
 from recapture.io.sheets.grids import sheet_titles
 from recapture.output.report import of_data, of_results, of_studies
-from recapture.output.report.items import Section, TableItem, Text, table
+from recapture.output.report.items import Section, TableItem, Text, table, warned
 from recapture.output.report.markup import page
 from recapture.output.storage import versions
 from recapture.planning.allocation import Allocation
 from recapture.planning.power import Power
 from recapture.planning.precision import Precision
 from recapture.studies.sequential_tests import SequentialTests
+from recapture.studies.variance_components import VarianceComponents
 from recapture.support.confidence import critical_value
 from recapture.support.files import file_errors, refuse_to_replace
 
@@ -182,6 +183,9 @@ def section_of(result: Any) -> Section:
         return of_results.checked(result)
     if isinstance(result, SequentialTests):
         return of_studies.sequence(result)
+    if isinstance(result, VarianceComponents):
+        items = [*warned(result.warnings), *of_results.named_tables(result.tables())]
+        return Section("Variance components", items)
     if isinstance(result, Allocation | Power | Precision):
         return of_studies.planned(result)
     raise ModelError(
