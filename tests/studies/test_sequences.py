@@ -88,3 +88,9 @@ def test_the_dippers_floods(reference):
         assert (round(table["f"][1], 2), round(table["r2_dev"][1], 3)) == (72.28, 0.948)
     with pytest.raises(rc.ModelError, match="needs a covariate of time"):
         rc.anodev(data, rc.CJS("phi(sex)"))
+    steps = rc.CJS("phi(sex)"), rc.CJS("phi(sex + flood)")
+    assert rc.anodev(data, *steps).table["df"].tolist() == [5, 1, 4]
+    with pytest.warns(rc.RecaptureWarning, match="takes the groups as replicates"):
+        rc.anodev(grouped, *steps)
+    with pytest.raises(rc.ModelError, match="only covariates of time"):
+        rc.anodev(data, rc.CJS(), steps[1])

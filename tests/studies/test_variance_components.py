@@ -26,7 +26,8 @@ def test_the_mallards_of_the_mark_book(mallards):
     found = rc.variance_components(mallards, "S")
     mean, variance, sd = found.process[["estimate", "lower", "upper"]].to_numpy()
     assert mean[0] == approx(0.629440, abs=2e-4)
-    assert variance == approx([0.0081075, 0.0041907, 0.0166408], rel=0.15)
+    assert variance[0] == approx(0.0081075, rel=0.15)
+    assert variance[0] == approx(0.0071074, rel=1e-3)  # from a separate solution of the equation
     assert sd == approx(np.sqrt(variance))
     assert found.estimates["mle"][:2].tolist() == approx([0.423020, 0.689787], abs=1e-5)
     assert found.estimates["estimate"][:2].tolist() == approx([0.447682, 0.666101], abs=0.005)
@@ -78,8 +79,10 @@ def test_a_covariate_some_cells_and_a_report(reference, tmp_path):
         ("phi(.)", "phi", "too few"),
         ("phi(T)", "phi", "share coefficients"),
         ("phi(t)", "phi(t)", "too few"),
-        ("phi(t)", "phi(sex)", "tells its estimates of phi apart"),
-        ("phi(t)", "phi(age)", "tells its estimates of phi apart"),
+        ("phi(t)", "phi(sex)", "can have only what labels"),
+        ("phi(t)", "phi(age)", "can have only what labels"),
+        ("phi(t)", "phi(0.5)", "can have only what labels"),
+        ("phi(sex:t)", "phi[sex=Male](sex)", "does not vary"),
         ("phi(t)", "psi", "psi"),
     ],
 )

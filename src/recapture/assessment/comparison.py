@@ -117,14 +117,20 @@ class Comparison(PublicMembers):
         The columns are `parameter`, `variable`, the number of such `models`, and their `weight`.
         Weights can be compared only between variables that are in equally many models.
         """
-        rows = [
-            (predictor.design.name, variable.key, weight)
-            for fit, weight in compress(
-                zip(self.fits, self._weights, strict=True), self._eligibility.has_weight
-            )
-            for predictor in fit.bound.reported_predictors
-            for variable in dict.fromkeys(v for f in predictor.design.factors for v in f.variables)
+        named = [
+            {
+                (predictor.design.name, variable.key)
+                for predictor in fit.bound.reported_predictors
+                for factor in predictor.design.factors
+                for variable in factor.variables
+            }
+            for fit in self.fits
         ]
+        # A model that is written in several ways has only the variables that all of them need.
+        rows, eligibility = [], self._eligibility
+        for model in np.flatnonzero(eligibility.has_weight):
+            needed = set.intersection(*compress(named, eligibility.representatives == model))
+            rows += [(*variable, self._weights[model]) for variable in sorted(needed)]
         table = pd.DataFrame(rows, columns=["parameter", "variable", "weight"])
         by_variable = table.groupby(["parameter", "variable"], as_index=False)["weight"]
         sums = by_variable.agg(models="size", weight="sum")

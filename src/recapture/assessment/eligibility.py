@@ -32,6 +32,7 @@ class Eligibility:
     is_usable: Array  # for each result, whether it converged well enough to be ranked
     has_weight: Array  # for each result, whether it is usable and not a repeat of another
     warnings: list[str]
+    representatives: Array  # for each result, the position of the one with its model's weight
 
     def best(self, scores: Array) -> int:
         """The position of the lowest score among results with weight, or among all if none has."""
@@ -65,7 +66,8 @@ def eligibility_of(results: Sequence[LikelihoodResult]) -> Eligibility:
             )
         elif isinstance(result, Posterior) and not result.converged:
             warnings.append(f"{name} is a POOR RUN, so its weight is only rough.")
-    return Eligibility(is_usable, is_usable & (representatives == range(len(results))), warnings)
+    has_weight = is_usable & (representatives == range(len(results)))
+    return Eligibility(is_usable, has_weight, warnings, representatives)
 
 
 def _representatives(results: Sequence[LikelihoodResult], is_usable: Array) -> Array:

@@ -169,7 +169,7 @@ def unfused(arrays: Sequence[Any], datum: Any) -> Sequence[Any]:
     XLA otherwise works out cheap expressions again wherever they are used, however long the chain
     of them. It does not look through a branch, even one that is always taken.
     """
-    return jax.lax.cond(datum == datum, list, lambda all_: [2 * a for a in all_], list(arrays))  # type: ignore[no-any-return]
+    return jax.lax.cond(datum == datum, list, lambda all_: [2 * a for a in all_], list(arrays))
 
 
 def _compiled(lowered: Any, options: Options) -> Any:

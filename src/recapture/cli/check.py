@@ -68,6 +68,8 @@ def check(
     data, built = data_and_models(
         file, family, [model], data_options, model_options, conditional, False
     )
+    if len(built) > 1:
+        raise RecaptureError("check takes one model, so one formula for each parameter.")
     if not isinstance(data, Histories):
         refuse_others(data.noun, by=by, history=history, tables=show_tables)
         replicates = max(replicates, 1)

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 from recapture.errors import ModelError, suggestion
 from recapture.support import text as wording
@@ -97,18 +97,24 @@ def split_model(model: str) -> dict[str, str]:
 
 def expanded(model: str) -> list[str]:
     """The models that some text stands for: every combination, if it has lists like `phi(.; t)`."""
-    outside_quotes = r""";(?=(?:[^`"]*[`"][^`"]*[`"])*[^`"]*$)"""
     written = split_model(model) if ";" in model else {}
-    lists = {name: re.split(outside_quotes, formulas) for name, formulas in written.items()}
+    lists = {name: _split_at_semicolons(formulas) for name, formulas in written.items()}
     return combinations_of(lists) if any(len(found) > 1 for found in lists.values()) else [model]
+
+
+def _split_at_semicolons(formulas: str) -> list[str]:
+    unquoted = _QUOTED_OR_BRACKET.sub(lambda token: " " * len(token[0]), formulas)
+    ends = [-1, *(at for at, letter in enumerate(unquoted) if letter == ";"), len(formulas)]
+    return [formulas[start + 1 : end] for start, end in pairwise(ends)]
 
 
 def combinations_of(formulas: Mapping[str, Sequence[str] | str]) -> list[str]:
     """A model in the notation for every choice of one formula for each parameter."""
     choices = []
     for name, listed in formulas.items():
+        is_one = isinstance(listed, str) or not isinstance(listed, Iterable)
         distinct = dict.fromkeys(
-            str(f).strip() for f in ([listed] if isinstance(listed, str | float | int) else listed)
+            str(f).strip() for f in ([listed] if is_one else listed) if f is not None
         )
         if not distinct or "" in distinct:
             raise ModelError(f"A formula for {name} is missing. Write . for a constant.")

@@ -46,9 +46,10 @@ def parse_terms(formula: str) -> tuple[ParsedTerm, ...]:
         raise
     except Exception as error:  # Formulaic lets Python's own parser errors through.
         reason = str(error).splitlines()[0].rstrip(".") if str(error) else "bad syntax"
-        raise ModelError(
-            f"cannot read the formula ({reason}). Arithmetic goes in I(...)."
-        ) from None
+        advice = "Arithmetic goes in I(...)."
+        if ";" in written:
+            advice = "Lists with ; are for the commands fit and sample. In Python, use candidates."
+        raise ModelError(f"cannot read the formula ({reason}). {advice}") from None
     if not isinstance(parsed, SimpleFormula):
         raise ModelError(
             "a formula has one part, without ~ or | inside it. "

@@ -21,7 +21,10 @@ from scipy.special import fdtrc
 
 from recapture.assessment.nesting import Nesting, nesting
 from recapture.classical.covariates import varying_covariates
+from recapture.core.bound_model import LikelihoodModel
 from recapture.data.histories import GROUP, Histories
+from recapture.design.cells import Variable
+from recapture.design.keys import TIME
 from recapture.errors import ModelError, RecaptureWarning, listing, option
 from recapture.families.composed import Model
 from recapture.families.release import ReleaseRecapture
@@ -80,11 +83,11 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
     if len(nested) == 1 and name not in last.specification.formulas:
         slopes = (f"t:{n if n.isidentifier() else f'`{n}`'}" for n in _group_covariates(histories))
         last = last.with_formulas({name: " + ".join(["t", *slopes])})
-    is_of_time = _tests_time(last, histories, name) and (
-        len(nested) == 1 or len(histories.groups) < 2
-    )
     if len(nested) == 1:
-        nested = [last.with_formulas({name: "." if is_of_time else "t"}), last]
+        nested = [last.with_formulas({name: _null_formula(last, histories, name)}), last]
+        is_of_time = nested[0].specification.formulas[name] == "."
+    else:
+        is_of_time = len(histories.groups) < 2
     fits = [model.fit(histories) for model in nested]
     individual = _individual_covariates(fits[-1], name)
     if untestable := individual - _individual_covariates(fits[0], name):
@@ -92,8 +95,13 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
             f"ANODEV tests covariates of groups or time. Put {listing(sorted(untestable))} in the "
             "null model too, or use a likelihood-ratio test."
         )
+    if full is None:
+        _check_replication(
+            _variables(fits[0].bound, name), _variables(fits[-1].bound, name), is_of_time
+        )
     formula = "t" if is_of_time else "g:t"
-    formula += f" + {last.specification.formulas[name]}" if individual else ""
+    if individual or (is_of_time and any(v.of_animal for v in _variables(fits[-1].bound, name))):
+        formula += f" + {last.specification.formulas[name]}"
     fits.append((full or last.with_formulas({name: formula})).fit(histories))
     if fits[-1].name == fits[-2].name and len(fits) > 3:
         fits.pop()
@@ -105,7 +113,8 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
             raise ModelError(
                 f"In ANODEV each model must be a special case of the next, with fewer parameters, "
                 f"and {smaller.name} ({smaller.n_params}) is not one of {larger.name} "
-                f"({larger.n_params})."
+                f"({larger.n_params}). Give the null model first, and if need be the full one as "
+                f"{option('full')}."
             )
     for fit in fits:
         if not fit.converged:
@@ -122,21 +131,40 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
     return SequentialTests(deviance_table(stages), {fit.name: fit for fit in fits})
 
 
-def _tests_time(model: Model, data: Histories, parameter: str) -> bool:
-    """Whether there is one group, or a model's survival is the same for all groups."""
-    design = next(p.design for p in model.bind(data).predictors if p.design.name == parameter)
-    if len(data.groups) > 1:
-        return not any(variable.of_animal for variable in design.variables)
-    if not any(variable.of_time for variable in design.variables):
+def _variables(bound: LikelihoodModel, parameter: str) -> set[Variable]:
+    """What a parameter's formula names."""
+    design = next(p.design for p in bound.predictors if p.design.name == parameter)
+    return {variable for factor in design.factors for variable in factor.variables}
+
+
+def _null_formula(model: Model, data: Histories, parameter: str) -> str:
+    """The null for a lone model: constant if its survival is the same for all animals, or `t`."""
+    if not any(variable.of_animal for variable in _variables(model.bind(data), parameter)):
+        return "."
+    if len(data.groups) < 2:
         raise ModelError(
-            f"ANODEV needs a covariate of time in {parameter}, or data with several groups."
+            f"ANODEV needs a covariate of time in {parameter}, or data with several groups. To "
+            "keep other terms in every model, give the null model first."
         )
-    return True
+    return "t"
+
+
+def _check_replication(null: set[Variable], tested: set[Variable], is_of_time: bool) -> None:
+    """Refuse to test against times what does not vary by them, and warn of the reverse."""
+    is_by_time = all(variable.of_time and not variable.of_animal for variable in tested - null)
+    if is_of_time and not is_by_time:
+        raise ModelError("Without groups, ANODEV tests only covariates of time.")
+    if is_by_time and not is_of_time and any(v.key != TIME.key for v in tested - null):
+        warnings.warn(
+            "ANODEV's full model has g:t, which takes the groups as replicates of a covariate that "
+            f"they share. Its P may be far too small. Give a model with t as {option('full')}.",
+            RecaptureWarning,
+            stacklevel=3,
+        )
 
 
 def _individual_covariates(fit: Fit, parameter: str) -> set[str]:
-    design = next(p.design for p in fit.bound.predictors if p.design.name == parameter)
-    return {variable.key for variable in design.variables} & set(varying_covariates(fit.data))
+    return {v.key for v in _variables(fit.bound, parameter)} & set(varying_covariates(fit.data))
 
 
 def _group_covariates(data: Histories) -> list[str]:

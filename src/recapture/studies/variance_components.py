@@ -16,7 +16,7 @@ from recapture.backend.threads import one_thread
 from recapture.core.cell_tables import Listing, listing_of
 from recapture.core.quantities import ParameterCells
 from recapture.core.selection import select, selector_for
-from recapture.design.keys import TERM
+from recapture.design.keys import TERM, TIME
 from recapture.errors import ModelError, listing
 from recapture.families.composed import Model
 from recapture.inference.estimate_tables import as_frame
@@ -52,8 +52,8 @@ class VarianceComponents(Printable):
     Examples:
         >>> rc.variance_components(fit, "phi").estimates[["time", "mle", "estimate"]].round(2)
            time   mle  estimate
-        0     1  0.73      0.72
-        1     2  0.72      0.71
+        0     1  0.73      0.73
+        1     2  0.72      0.72
         2     3  0.36      0.37
         3     4  0.75      0.74
         4     5  0.89      0.87
@@ -125,8 +125,8 @@ def variance_components(fit: Fit, what: str, *, level: float = 0.95) -> Variance
     to_beta, of_beta = moments.regression(variance[0])
     means = zip(terms, to_beta @ mle, np.sqrt(np.diag(of_beta)), strict=True)
     process = [(term, beta, se, beta - z * se, beta + z * se) for term, beta, se in means]
-    for term, (value, *limits) in (("variance", variance), ("sd", np.sqrt(variance))):
-        process.append((term, value, np.nan, *limits))
+    for term, (value, low, high) in (("variance", variance), ("sd", np.sqrt(variance))):
+        process.append((term, value, np.nan, low, high))
 
     least, most = (0, 1) if table.is_probability else table.natural(np.array([-np.inf, np.inf]))
     shrinkage = moments.shrinkage(variance[0])
@@ -145,8 +145,9 @@ def variance_components(fit: Fit, what: str, *, level: float = 0.95) -> Variance
         labels.assign(mle=mle, estimate=shrunken, se=errors, lower=lower, upper=upper),
         loglik,
         n_params,
-        *(corrected_aic(loglik / c_hat, n_params, fit.sample_size) for c_hat in (1, fit.c_hat)),
-        remarks=tuple(remarks),
+        corrected_aic(loglik, n_params, fit.sample_size),
+        corrected_aic(loglik / fit.c_hat, n_params, fit.sample_size),
+        tuple(remarks),
     )
 
 
@@ -171,7 +172,7 @@ def _free_cells(fit: Fit, selector: str) -> tuple[ParameterCells, Listing, list[
     if edges := [selector_for(table.keys[row]) for row in chosen if status[row] == Status.BOUNDARY]:
         remarks.append(
             f"Estimates on a boundary have no variance, and are left out: {listing(edges, 8)}. "
-            "The mean and the process variance may be too small without them."
+            "The mean and the process variance may be biased without them."
         )
     if len(rows) < _FEW:
         remarks.append(f"With only {len(rows)} estimates, the process variance is poorly known.")
@@ -184,24 +185,23 @@ def _mean_design(
     """The names of the mean's coefficients, and their design matrix at some rows of the cells."""
     bound = fit.model.with_formulas({name: formula}).bind(fit.data)
     design = bound.predictor_called(name).design
-    needed = {k for v in design.variables for k in (*v.of_animal, *["time"] * v.of_time)}
-    known = {*cells.cells.columns}
-    if (
-        design.random
-        or design.offsets
-        or not all(v.key in known or v.derive for v in design.variables)
-        or (needed - known - {v.key for v in design.variables})
-    ):
+    known = set(cells.cells.columns)
+    is_known = all(
+        v.key in known or (v.derive and {*v.of_animal, TIME.key} <= known) for v in design.variables
+    )
+    if design.random or design.offsets or not (design.columns and is_known):
         raise ModelError(
-            f"The mean {name}({formula}) must be of fixed effects by which {fit.name} tells its "
-            f"estimates of {name} apart, such as a trend or a covariate of time."
+            f"The mean {name}({formula}) can have only what labels the estimates of {name} in "
+            f"{fit.name}, a trend, and covariates of time. Write {name} alone for one mean."
         )
     matrix = design.at(cells.cells).matrix[rows, 0]
-    if not np.linalg.matrix_rank(matrix) == matrix.shape[1] < len(rows) - 1:
+    if len(rows) < matrix.shape[1] + 2:
         raise ModelError(
-            f"The {len(rows)} estimates of {name} are too few to give a variance about "
-            f"{name}({formula}). They must vary, as with {name}(t)."
+            f"That leaves {text.counted(len(rows), 'estimate')} of {name}, too few for a variance "
+            f"about {name}({formula}). Fixed, confounded and boundary cells do not count."
         )
+    if np.linalg.matrix_rank(matrix) < matrix.shape[1]:
+        raise ModelError(f"A term of the mean {name}({formula}) does not vary among these cells.")
     return design.coefficient_names, matrix
 
 

@@ -76,17 +76,15 @@ class ContingencyTests(PublicMembers):
         """A row for each component table, named by `test`, `group`, `time` and perhaps `state`.
 
         It has the chi-square `statistic`, `df`, `p_value` and `method`. A table with too few counts
-        to test has 0 df. For 3.SR and 2.CT, `z` is the statistic's root, signed as in `summary`.
+        to test has 0 df. For 3.SR and 2.CT, `z` is Pearson's root, signed as in `summary`.
         """
         rows = [(*key, v.statistic, v.df, v.method) for key, v in self._verdicts.items()]
         table = pd.DataFrame(rows, columns=[*Key._fields, "statistic", "df", "method"])
         table.insert(6, "p_value", _p_values(table))
         if self._has_states:
             return table
-        signs = [_direction(key.test, verdict) for key, verdict in self._verdicts.items()]
-        return table.drop(columns="state").assign(
-            z=signs * np.sqrt(table["statistic"].astype(float))
-        )
+        signed = [_signed_root(key.test, verdict) for key, verdict in self._verdicts.items()]
+        return table.drop(columns="state").assign(z=np.array(signed, dtype=float))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -194,12 +192,13 @@ class ContingencyTests(PublicMembers):
         return text.html_table(self.summary, FORMATS) + text.html_lines(*self.notes)
 
 
-def _direction(test: str, verdict: ChiSquareTest) -> float:
-    """The sign of a component's z; NaN if it has none."""
+def _signed_root(test: str, verdict: ChiSquareTest) -> float:
+    """A component's z, or NaN. It is Pearson's even in a sparse table, as that has a mean of 0."""
     if test not in _DIRECTIONS or not verdict.df:
         return np.nan
-    (a, b), (c, d) = verdict.table.to_numpy()
-    return float(_DIRECTIONS[test] * np.sign(a * d - b * c))
+    (a, b), (c, d) = counts = verdict.table.to_numpy(float)
+    margins = counts.sum(axis=0).prod() * counts.sum(axis=1).prod()
+    return float(_DIRECTIONS[test] * (a * d - b * c) * np.sqrt(counts.sum() / margins))
 
 
 def _counts_text(table: pd.DataFrame) -> str:

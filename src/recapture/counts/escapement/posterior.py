@@ -105,12 +105,12 @@ class EscapementPosterior(MCMCResult):
 
     @classmethod
     def of_chains(cls, *fields: Any) -> Self:
-        _, bound, _, _, settings, chains = fields
+        model, bound, given, prior, settings, chains = fields
         rates = bound.rates_at(chains.coefficients.reshape(-1, bound.size))
         counts = census(
             rates, bound.tallies, bound.swims, np.random.default_rng([settings.seed, 1])
         )
-        return cls(*(*fields, counts))
+        return cls(model, bound, given, prior, settings, chains, counts)
 
     def further_arrays(self) -> dict[str, Array]:
         return {f"census_{name}": counts for name, counts in self.census._asdict().items()}

@@ -100,6 +100,8 @@ class Sampler:
                 settings.target_accept,
             )
             chains, stages = self._new_chains(settings, tuning), stage_lengths(settings.warmup)
+        if settings.chains * settings.draws * len(self._target.centre) > _MOST_VALUES:
+            raise ModelError(f"{settings.chains * settings.draws:,} draws are too many to keep.")
         self._last, spacing = None, -(-settings.draws // _LATENT_DRAWS)
         left = settings.draws - chains[0].length
         with self._advancing(chains, tuning, sum(stages) + left) as advance:
@@ -114,8 +116,6 @@ class Sampler:
         if self._target is None:
             with waiting(f"Preparing to sample {self._name}"):
                 self._target = self._compiled_target(tuning)
-        if settings.chains * settings.draws * len(self._target.centre) > _MOST_VALUES:
-            raise ModelError(f"{settings.chains * settings.draws:,} draws are too many to keep.")
         seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
         return [_Chain(self._posterior, self._target, *seed) for seed in enumerate(seeds)]
 

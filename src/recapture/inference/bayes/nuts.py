@@ -194,6 +194,6 @@ def nuts_kernels(form: Any) -> tuple[Callable[..., Any]]:
             lambda value: jnp.repeat(jnp.asarray(value)[None], CHUNK, axis=0),
             Iterations(*point, acceptance=0.0, diverging=False, steps=0, energy=0.0),
         )
-        return jax.lax.fori_loop(0, count, one, (point, blank))[1]  # type: ignore[no-any-return]
+        return jax.lax.fori_loop(0, count, one, (point, blank))[1]
 
     return (iterate,)

@@ -82,12 +82,12 @@ class Posterior(MCMCResult, LikelihoodResult):
 
     @classmethod
     def of_chains(cls, *fields: Any) -> Self:
-        _, bound, given, _, _, chains = fields
+        model, bound, given, prior, settings, chains = fields
         if switches_labels(bound, given):
             draws, fixed = chains.coefficients.reshape(-1, bound.size), bound.effects.others
             draws[:, fixed] = ClassOrder(bound.marginal).ordered(draws[:, fixed])
             chains = chains._replace(coefficients=draws.reshape(chains.coefficients.shape))
-        return cls(*(*fields[:-1], chains))
+        return cls(model, bound, given, prior, settings, chains)
 
     @staticmethod
     def stored_names(bound: LikelihoodModel, prior: Prior) -> list[Any]:
