@@ -121,8 +121,7 @@ class Comparison(PublicMembers):
             {
                 (predictor.design.name, variable.key)
                 for predictor in fit.bound.reported_predictors
-                for factor in predictor.design.factors
-                for variable in factor.variables
+                for variable in predictor.design.formula_variables
             }
             for fit in self.fits
         ]

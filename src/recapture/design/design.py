@@ -143,8 +143,12 @@ class Design:
 
     @property
     def variables(self) -> list[Variable]:
-        of_factors = (variable for factor in self.factors for variable in factor.variables)
-        return list(dict.fromkeys([*self.cell_variables, *of_factors]))
+        return list(dict.fromkeys([*self.cell_variables, *self.formula_variables]))
+
+    @property
+    def formula_variables(self) -> list[Variable]:
+        """The variables that the formula names, without those that only fixed cells bring."""
+        return list(dict.fromkeys(v for factor in self.factors for v in factor.variables))
 
     @property
     def coefficient_names(self) -> list[str]:

@@ -134,7 +134,7 @@ def anodev(data: Histories | Table, *models: Model, full: Model | None = None) -
 def _variables(bound: LikelihoodModel, parameter: str) -> set[Variable]:
     """What a parameter's formula names."""
     design = next(p.design for p in bound.predictors if p.design.name == parameter)
-    return {variable for factor in design.factors for variable in factor.variables}
+    return set(design.formula_variables)
 
 
 def _null_formula(model: Model, data: Histories, parameter: str) -> str:
